@@ -1,0 +1,45 @@
+"""Sparse LU, tuned for symmetric positive definite matrices."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from effcond.errors import ConvergenceError
+
+Operator = Callable[[NDArray[Any]], NDArray[Any]]
+
+
+def factorize(matrix: Any) -> Operator:
+    """Factor a sparse symmetric positive definite matrix once, for any number of loads.
+
+    Returns the function ``rhs -> x``, where ``rhs`` has shape ``(n,)`` or ``(n, loads)``.
+
+    >>> factorize(sparse.diags([2.0, 4.0]))(np.ones(2))
+    array([0.5 , 0.25])
+    """
+    if matrix.shape[0] == 0:
+        return np.zeros_like
+    try:
+        # Such a matrix needs no pivoting, so a symmetric ordering survives: a third of the time.
+        factors = splu(
+            with_short_indices(sparse.csc_matrix(matrix, dtype=float)),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.0,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError as error:
+        raise ConvergenceError(f"the linear system could not be factored: {error}") from error
+    return factors.solve
+
+
+def with_short_indices(matrix: Any) -> Any:
+    """Copy a CSR or CSC matrix to canonical form, with the 32-bit indices of compiled solvers."""
+    copy = matrix.copy()
+    copy.sum_duplicates()
+    copy.indices = copy.indices.astype(np.int32, copy=False)
+    copy.indptr = copy.indptr.astype(np.int32, copy=False)
+    return copy
