@@ -1,0 +1,150 @@
+"""Cells of one kind: their map from the reference cell, and the facets between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from effcond.geometry.elements import ELEMENTS, Element
+from effcond.geometry.mesh_types import Array
+
+_CHUNK = 20_000  # integration points at a time, whose temporaries fit the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Cells, or facets, of one kind."""
+
+    kind: str
+    nodes: Array  # (m, n), in meshio's order
+    region: Array  # (m,), indices into the mesh's phases
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def __getitem__(self, cells: slice | Array) -> Block:
+        return Block(self.kind, self.nodes[cells], self.region[cells])
+
+    @property
+    def element(self) -> Element:
+        return ELEMENTS[self.kind]
+
+    def chunks(self, points_per_cell: int) -> Iterator[slice]:
+        """Runs of cells, each small enough to work on at once."""
+        step = max(1, _CHUNK // points_per_cell)
+        return (slice(i, min(i + step, len(self))) for i in range(0, len(self), step))
+
+
+def jacobians(points: Array, nodes: Array, gradient: Array) -> Array:
+    """dx_i/dξ_a as (i, a, cell, point), from the shape gradients (point, node, a)."""
+    # Differences keep their digits in a small cell far from the origin.
+    offsets = (points[nodes] - points[nodes[:, :1]]).transpose(2, 0, 1)
+    return np.ascontiguousarray(offsets)[:, None] @ np.ascontiguousarray(gradient.T)
+
+
+def cofactors(jacobian: Array) -> Array:
+    """det J · dξ_a/dx_i as (i, a, ...), for square Jacobians (i, a, ...)."""
+    j = jacobian
+    if len(j) == 2:
+        return np.array([[j[1, 1], -j[1, 0]], [-j[0, 1], j[0, 0]]])
+    pairs = ((1, 2), (2, 0), (0, 1))
+    return np.array([[j[i, a] * j[k, b] - j[i, b] * j[k, a] for a, b in pairs] for i, k in pairs])
+
+
+def measures(jacobian: Array) -> Array:
+    """det J for cells, with its sign; the stretch of length or area for facets."""
+    j = jacobian
+    if j.shape[1] == 1:
+        return np.sqrt((j[:, 0] ** 2).sum(axis=0))
+    if len(j) == 2:
+        return j[0, 0] * j[1, 1] - j[0, 1] * j[1, 0]
+    normal = np.array([j[i, 0] * j[k, 1] - j[k, 0] * j[i, 1] for i, k in ((1, 2), (2, 0), (0, 1))])
+    if j.shape[1] == 2:
+        return np.sqrt((normal**2).sum(axis=0))
+    return (normal * j[:, 2]).sum(axis=0)
+
+
+def volumes(points: Array, block: Block) -> Array:
+    """The length, area or volume of each cell."""
+    xi, weights = block.element.quadrature()
+    gradient = block.element.gradient(xi)
+    result = np.empty(len(block))
+    for cells in block.chunks(len(xi)):
+        result[cells] = np.abs(measures(jacobians(points, block.nodes[cells], gradient))) @ weights
+    return result
+
+
+def row_labels(rows: Array) -> Array:
+    """Labels 0, 1, ... for the rows of an array of integers from -1 up; equal rows share one."""
+    labels = np.zeros(len(rows), dtype=np.int64)
+    base = int(rows.max(initial=0)) + 2
+    for column in rows.T:
+        if (int(labels.max(initial=0)) + 1) * base >= 2**63:
+            labels = np.unique(labels, return_inverse=True)[1].astype(np.int64)
+        labels = labels * base + (column + 1)
+    return np.unique(labels, return_inverse=True)[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Facets:
+    """The facets of one kind, once for each cell that has them."""
+
+    block: Block  # with the region of that cell
+    cell: Array  # (m,), counted through all blocks
+    label: Array  # (m,), the same for the two sides of one facet
+
+    @property
+    def outer(self) -> Array:
+        """Which facets belong to one cell only."""
+        return np.bincount(self.label)[self.label] == 1
+
+    def pairs(self) -> tuple[Array, Array]:
+        """The two sides of each inner facet."""
+        order = np.argsort(self.label, kind="stable")
+        same = np.flatnonzero(np.diff(self.label[order]) == 0)
+        return order[same], order[same + 1]
+
+
+def facets(blocks: Sequence[Block]) -> list[Facets]:
+    """Every facet of every cell, by kind. Those collapsed to a line or a point are left out."""
+    found: dict[str, list[tuple[Array, Array, Array]]] = {}
+    first = 0
+    for block in blocks:
+        for kind, local in block.element.facets:
+            cells = np.arange(first, first + len(block))
+            found.setdefault(kind, []).append((block.nodes[:, local], block.region, cells))
+        first += len(block)
+    result = []
+    for kind, parts in found.items():
+        nodes, region, cells = (np.concatenate(column) for column in zip(*parts, strict=True))
+        corners = np.sort(nodes[:, : ELEMENTS[kind].corners], axis=1)
+        repeated = corners[:, 1:] == corners[:, :-1]
+        block = Block(kind, nodes, region)
+        if repeated.any():
+            keep = (~repeated).sum(axis=1) >= ELEMENTS[kind].dim
+            corners[:, 1:][repeated] = -1
+            block, cells, corners = block[keep], cells[keep], np.sort(corners[keep], axis=1)
+        result.append(Facets(block, cells, row_labels(corners)))
+    return result
+
+
+def surface(blocks: Sequence[Block]) -> tuple[Block, ...]:
+    """The facets that belong to one cell only."""
+    outer = (sides.block[sides.outer] for sides in facets(blocks))
+    return tuple(block for block in outer if len(block))
+
+
+def within(blocks: Sequence[Block], selected: Array) -> tuple[Block, ...]:
+    """The cells or facets whose nodes are all in the mask `selected`."""
+    inside = (block[selected[block.nodes].all(axis=1)] for block in blocks)
+    return tuple(block for block in inside if len(block))
+
+
+def used_nodes(blocks: Sequence[Block], count: int) -> Array:
+    """A mask of the nodes, of `count` in all, that some cell has."""
+    used = np.zeros(count, dtype=bool)
+    for block in blocks:
+        used[block.nodes] = True
+    return used

@@ -1,0 +1,198 @@
+"""Meshes of simple parts, in 8-node quadrilaterals and 20-node bricks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.geometry.elements import BRICKS, ELEMENTS
+from effcond.geometry.mesh import Mesh
+from effcond.geometry.mesh_types import Array
+
+
+def rectangle_mesh(
+    size: float | Sequence[float],
+    divisions: int | Sequence[int],
+    *,
+    order: int = 2,
+    periodic: bool = False,
+) -> Mesh:
+    """A rectangle with a corner at the origin, and sides "xmin", "xmax", "ymin" and "ymax".
+
+    Parameters
+    ----------
+    size, divisions
+        The length and the number of cells along x and y, or one number for both.
+    order
+        2 for 8-node quadrilaterals, 1 for 4-node ones.
+    periodic
+        Whether the mesh is one period of a composite.
+
+    Examples
+    --------
+    >>> rectangle_mesh((2.0, 1.0), (4, 2))
+    <Mesh of 8 quad8, 37 points, size (2, 1), phases ('matrix',)>
+    """
+    return _box(2, size, divisions, order, periodic)
+
+
+def box_mesh(
+    size: float | Sequence[float],
+    divisions: int | Sequence[int],
+    *,
+    order: int = 2,
+    periodic: bool = False,
+) -> Mesh:
+    """A box with a corner at the origin, and sides "xmin", "xmax", ..., "zmax".
+
+    The arguments are those of `rectangle_mesh`; the cells are 20-node or 8-node bricks.
+
+    >>> box_mesh(1.0, 2)
+    <Mesh of 8 hexahedron20, 81 points, size (1, 1, 1), phases ('matrix',)>
+    """
+    return _box(3, size, divisions, order, periodic)
+
+
+def disc_mesh(radius: float, divisions: int, *, order: int = 2) -> Mesh:
+    """A disc about the origin, with the boundary "rim".
+
+    There are `divisions` cells along each half axis, rounded up to 2, and as many along each
+    quarter of the rim, rounded up to an even number.
+
+    >>> disc = disc_mesh(1.0, 8)
+    >>> round(4 * disc.volume_fractions["matrix"], 4)
+    3.1416
+    """
+    (length,) = _lengths(radius, 1, "radius")
+    (count,) = _counts(divisions, 1)
+    half, kind = (count + 1) // 2, _kind(2, order)
+    core, core_nodes = grid((2 * half, 2 * half), kind)
+    ring, ring_nodes = grid((max(1, count - half), 2 * half), kind)
+
+    def square(s: Array, t: Array) -> Array:
+        # Its sides bulge, which opens the angles where three patches meet.
+        return 0.5 * (s * (1 - 0.14 * t**2) + 1j * t * (1 - 0.14 * s**2))
+
+    out, along = ring[:, 0], 2 * ring[:, 1] - 1
+    quarter = (1 - out) * square(np.ones(1), along) + out * np.exp(0.25j * np.pi * along)
+    z = np.concatenate([square(*(2 * core.T - 1)), *(quarter * 1j**turn for turn in range(4))])
+    nodes = np.vstack([core_nodes, *(len(core) + ring_nodes + i * len(ring) for i in range(4))])
+    rim = np.concatenate([np.zeros(len(core), dtype=bool), np.tile(out == 1, 4)])
+    return _welded(length * z, kind, nodes, {"rim": rim})
+
+
+def sector_mesh(
+    radii: Sequence[float],
+    degrees: float | Sequence[float],
+    divisions: int | Sequence[int],
+    *,
+    order: int = 2,
+) -> Mesh:
+    """A sector of a ring about the origin, with sides "inner", "outer", "start" and "end".
+
+    Parameters
+    ----------
+    radii
+        The inner and the outer radius. With an inner radius of 0 there is no side "inner".
+    degrees
+        The angle, counter-clockwise from the x axis; or the angles of the start and the end.
+        A full turn closes the ring, which then has no "start" or "end".
+    divisions
+        The number of cells along the radius and along the arc, or one number for both.
+
+    Examples
+    --------
+    >>> list(sector_mesh((1.0, 2.0), 90, (2, 4)).boundaries)
+    ['inner', 'outer', 'start', 'end']
+    """
+    inner, outer = _numbers(radii, 2, "radii")
+    if not 0 <= inner < outer:
+        raise InputError(f"radii must be (inner, outer) with 0 <= inner < outer, not {radii!r}")
+    start, end = _numbers((0, degrees) if np.isscalar(degrees) else degrees, 2, "degrees")
+    closed = abs(end - start - 360) < 1e-9
+    if not (0 < end - start < 360 or closed):
+        raise InputError(f"degrees must span more than 0 and at most 360, not {degrees!r}")
+    counts, kind = _counts(divisions, 2), _kind(2, order)
+    if (end - start) / counts[1] > 120:
+        raise InputError(
+            f"divisions={divisions!r} gives cells of more than 120 degrees: use at least "
+            f"{int(np.ceil((end - start) / 120))} along the arc"
+        )
+    unit, nodes = grid(counts, kind)
+    out, along = unit.T
+    z = (inner * (1 - out) + outer * out) * np.exp(1j * np.radians(start + (end - start) * along))
+    sides = {"inner": out == 0} if inner > 0 else {}
+    sides["outer"] = out == 1
+    if not closed:
+        sides.update(start=along == 0, end=along == 1)
+    return _welded(z, kind, nodes, sides)
+
+
+def grid(divisions: Sequence[int], kind: str) -> tuple[Array, Array]:
+    """Points (n, dim) in the unit box and the nodes (m, k) of its cells, the last axis fastest."""
+    element = ELEMENTS[kind]
+    steps = element.order * np.array(divisions)
+    lattice = np.arange(np.prod(steps + 1)).reshape(steps + 1)
+    first = lattice[(slice(0, -1, element.order),) * element.dim].ravel()
+    nodes = first[:, None] + lattice[tuple((element.order * element.nodes).astype(int).T)]
+    used = np.zeros(lattice.size, dtype=bool)
+    used[nodes] = True
+    return np.argwhere(used.reshape(lattice.shape)) / steps, (np.cumsum(used) - 1)[nodes]
+
+
+def _box(dim: int, size: Any, divisions: Any, order: int, periodic: bool) -> Mesh:
+    lengths, kind = _lengths(size, dim, "size"), _kind(dim, order)
+    unit, nodes = grid(_counts(divisions, dim), kind)
+    sides = {
+        "xyz"[axis] + side: np.flatnonzero(unit[:, axis] == end)
+        for axis in range(dim)
+        for end, side in enumerate(("min", "max"))
+    }
+    return Mesh(unit * lengths, [(kind, nodes)], boundaries=sides, periodic=periodic, check=False)
+
+
+def _welded(z: Array, kind: str, nodes: Array, sides: dict[str, Array]) -> Mesh:
+    """A plane mesh from complex points, of which those that coincide become one node."""
+    from scipy.spatial import KDTree
+
+    points = np.column_stack([z.real, z.imag])
+    pairs = KDTree(points).query_pairs(1e-13 * np.abs(z).max(), output_type="ndarray")
+    first = np.arange(len(points))
+    np.minimum.at(first, pairs[:, 1], pairs[:, 0])
+    kept, index = np.unique(first, return_inverse=True)
+    boundaries = {name: index[mask] for name, mask in sides.items()}
+    return Mesh(points[kept], [(kind, index[nodes])], boundaries=boundaries, check=False)
+
+
+def _kind(dim: int, order: int) -> str:
+    if order not in (1, 2):
+        raise InputError(f"order must be 1 or 2, not {order!r}")
+    return BRICKS[dim, order]
+
+
+def _numbers(value: Any, count: int, name: str) -> Array:
+    try:
+        numbers = np.broadcast_to(np.asarray(value, dtype=float), count)
+    except (TypeError, ValueError):
+        numbers = np.full(count, np.nan)
+    if not np.isfinite(numbers).all():
+        wanted = "a finite number" if count == 1 else f"{count} finite numbers"
+        raise InputError(f"{name} must be {wanted}, not {value!r}")
+    return numbers
+
+
+def _lengths(value: Any, count: int, name: str) -> Array:
+    lengths = _numbers(value, count, name)
+    if (lengths <= 0).any():
+        raise InputError(f"{name} must be positive, not {value!r}")
+    return lengths
+
+
+def _counts(divisions: Any, count: int) -> list[int]:
+    counts = _numbers(divisions, count, "divisions")
+    if (counts < 1).any() or (counts % 1).any():
+        raise InputError(f"divisions must be whole numbers from 1 up, not {divisions!r}")
+    return [int(n) for n in counts]
