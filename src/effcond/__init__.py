@@ -1,5 +1,82 @@
-"""Effective conductivity of composites, with an error on every answer."""
+"""Effective conductivity of composites, with an error on every answer.
 
+The names in ``__all__``, here and in ``heat``, ``inverse``, ``models`` and ``published``, are the
+public interface. Every other module is private.
+"""
+
+import importlib
+from typing import Any
+
+from effcond.api import effective_conductivity
 from effcond.errors import ConvergenceError, ConvergenceWarning, InputError
+from effcond.geometry.arrays import (
+    cubic_array,
+    hexagonal_array,
+    laminate,
+    rectangular_array,
+    square_array,
+)
+from effcond.geometry.cell import Cell
+from effcond.geometry.image import Image
+from effcond.geometry.shapes.balls import Circle, Sphere
+from effcond.geometry.shapes.boxes import Box, Rectangle
+from effcond.geometry.shapes.cylinder import Cylinder
+from effcond.geometry.shapes.ellipse import Ellipse
+from effcond.geometry.shapes.polygon import Polygon
+from effcond.properties import Properties, Uniaxial, rotate
+from effcond.result import Result
 
-__all__ = ["ConvergenceError", "ConvergenceWarning", "InputError"]
+__version__ = "0.1.0"
+
+# These load SciPy or meshio, so they are imported when first used.
+_SUBMODULES = ("heat", "inverse", "models", "published")
+_LAZY = {
+    "Mesh": "geometry.mesh",
+    "box_mesh": "geometry.mesh_builders",
+    "disc_mesh": "geometry.mesh_builders",
+    "rectangle_mesh": "geometry.mesh_builders",
+    "sector_mesh": "geometry.mesh_builders",
+    "random_fibers": "geometry.packings",
+    "random_spheres": "geometry.packings",
+    "read_image": "io.images",
+    "read_mesh": "io.meshes",
+    "ensemble": "study",
+    "sweep": "study",
+}
+
+__all__ = [
+    "Box",
+    "Cell",
+    "Circle",
+    "ConvergenceError",
+    "ConvergenceWarning",
+    "Cylinder",
+    "Ellipse",
+    "Image",
+    "InputError",
+    "Polygon",
+    "Properties",
+    "Rectangle",
+    "Result",
+    "Sphere",
+    "Uniaxial",
+    "cubic_array",
+    "effective_conductivity",
+    "hexagonal_array",
+    "laminate",
+    "rectangular_array",
+    "rotate",
+    "square_array",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"effcond.{name}")
+    if name in _LAZY:
+        return getattr(importlib.import_module(f"effcond.{_LAZY[name]}"), name)
+    raise AttributeError(f"module 'effcond' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

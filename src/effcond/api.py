@@ -1,0 +1,276 @@
+"""The entry point: check the input, choose the method, call it."""
+
+import dataclasses
+import functools
+import importlib
+import inspect
+import math
+import os
+import sys
+import time
+from collections.abc import Iterator
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from effcond.errors import ConvergenceError, ConvergenceWarning, InputError
+from effcond.geometry.base import Geometry
+from effcond.geometry.cell import Cell
+from effcond.geometry.image import Image
+from effcond.properties import PhaseTable
+from effcond.result import Result
+from effcond.support import checks
+from effcond.support.warn import warn
+
+# Each is a package beside this file, imported when first used. "auto" tries them in this order.
+METHODS = ("collocation", "bounds", "fem", "network")
+METHODS_FOR_IMAGES = ("network", "fem", "bounds")
+
+
+def effective_conductivity(
+    geometry: Any,
+    props: Any = None,
+    method: str = "auto",
+    *,
+    direction: int | str | None = None,
+    tol: float | None = None,
+    fields: bool = False,
+    progress: bool | None = None,
+    **options: Any,
+) -> Result:
+    """The effective conductivity of a composite, with its error.
+
+    Parameters
+    ----------
+    geometry
+        A `Cell`, `Image` or `Mesh`; or an array, a ``meshio.Mesh`` or a file's path, which is
+        wrapped with the defaults.
+    props
+        A mapping from phase to conductivity, or `Properties`.
+    method
+        ``"network"``, ``"collocation"``, ``"fem"`` or ``"bounds"``. ``"auto"`` takes the fastest
+        that can meet ``tol``.
+    direction
+        0, 1, 2, ``"x"``, ``"y"`` or ``"z"``. By default all are solved.
+    tol
+        The relative error wanted. The default is 1e-6, or 1e-3 for a 3-D `Cell`. With
+        ``method="network"`` on a `Cell` it is 1e-3, or 1e-2 in 3-D.
+    fields
+        Whether to keep the temperature and the flux.
+    progress
+        By default, a bar shows on long work in a terminal or a notebook.
+    **options
+        The method's own: ``resolution`` and ``solver`` (network); ``points`` and ``scheme``
+        (collocation); ``mesh_size`` and ``order`` (fem); ``nips``, ``nip_half_width``,
+        ``nip_threshold`` and ``refine`` (bounds).
+
+    Raises
+    ------
+    InputError
+        The input cannot be used. The message names the way out.
+    ConvergenceError
+        There is no usable answer.
+
+    Warns
+    -----
+    ConvergenceWarning
+        ``tol`` was missed. The result's ``error`` says by how much.
+
+    Examples
+    --------
+    >>> import effcond as ec
+    >>> result = ec.effective_conductivity(ec.square_array(0.5), {"matrix": 1, "inclusion": 10})
+    >>> round(result.value, 4)
+    2.4155
+    """
+    result = solve_quietly(
+        geometry,
+        props,
+        method,
+        direction=direction,
+        tol=tol,
+        fields=fields,
+        progress=progress,
+        **options,
+    )
+    if not result.converged:
+        warn(shortfall(result), ConvergenceWarning)
+    return result
+
+
+def solve_quietly(
+    geometry: Any,
+    props: Any = None,
+    method: str = "auto",
+    *,
+    direction: int | str | None = None,
+    tol: float | None = None,
+    fields: bool = False,
+    progress: bool | None = None,
+    **options: Any,
+) -> Result:
+    """``effective_conductivity`` without its warning, for callers that look at ``converged``."""
+    started = time.perf_counter()
+    checks.choice("method", method, ("auto", *METHODS))
+    _check_option_names(method, options)
+    geometry = as_geometry(geometry)
+    properties = PhaseTable.of(geometry, props)
+    directions = tuple(range(geometry.dim))
+    if direction is not None:
+        directions = (checks.axis_index("direction", direction, geometry.dim),)
+    tol = _tolerance(tol, geometry, method)
+    settings = dict(options, fields=checks.flag("fields", fields), progress=progress)
+
+    attempts = []
+    for name in _choices(method, geometry, properties, tol, options):
+        attempts.append(_package(name).solve(geometry, properties, directions, tol, **settings))
+        # Only collocation has a fallback that may do better: the bounds, for tight gaps.
+        if attempts[-1].converged or name != "collocation":
+            break
+    result = min(attempts, key=lambda r: (not r.converged, _relative_error(r)))
+    if not np.isfinite(result.tensor.diagonal()[list(directions)]).all():
+        raise ConvergenceError(
+            f"method={result.method!r} found no finite answer. Try another method, or a lower "
+            "contrast between the phases."
+        )
+    return dataclasses.replace(
+        result,
+        converged=bool(result.converged),
+        direction=directions[0],
+        tol=tol,
+        periodic=geometry.periodic,
+        longitudinal=_longitudinal(geometry, properties),
+        volume_fractions=geometry.volume_fractions,
+        geometry=geometry if fields else None,
+        info={**result.info, "seconds": time.perf_counter() - started},
+    )
+
+
+def shortfall(result: Result) -> str:
+    """The warning for a result that missed its tolerance."""
+    advice = result.info.get("advice", "Loosen tol, or try another method.")
+    return (
+        f"method={result.method!r} did not reach tol={result.tol:g}: the relative error may be "
+        f"{_relative_error(result):.1e}. {advice}"
+    )
+
+
+def as_geometry(given: Any) -> Geometry:
+    """Wrap an array, a ``meshio.Mesh`` or a path with the defaults."""
+    if isinstance(given, Geometry):
+        return given
+    if isinstance(given, str | os.PathLike):
+        from effcond.io.reading import read_geometry
+
+        return read_geometry(given)
+    if "meshio" in sys.modules and isinstance(given, sys.modules["meshio"].Mesh):
+        from effcond.io.meshes import from_meshio
+
+        return from_meshio(given)
+    if isinstance(given, np.ndarray):
+        return Image(checks.frozen(given))  # a read-only view is not copied
+    if isinstance(given, list | tuple) or hasattr(given, "__array__"):
+        return Image(given)
+    raise InputError(
+        "geometry must be a Cell, an Image, a Mesh, an array, a meshio.Mesh or a file's path, "
+        f"not {checks.shown(given)}."
+    )
+
+
+def _package(method: str) -> ModuleType:
+    return importlib.import_module(f"effcond.{method}")
+
+
+@functools.cache
+def _option_names(method: str) -> tuple[str, ...]:
+    parameters = inspect.signature(_package(method).solve).parameters.values()
+    names = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+    return tuple(name for name in names if name not in ("fields", "progress"))
+
+
+def _check_option_names(method: str, options: dict[str, Any]) -> None:
+    for option in options:
+        if method != "auto" and option in _option_names(method):
+            continue
+        owners = [name for name in METHODS if option in _option_names(name)]
+        if not owners:
+            every = [name for owner in METHODS for name in _option_names(owner)]
+            table = "; ".join(f"{name}: {', '.join(_option_names(name))}" for name in METHODS)
+            hint = checks.suggestion(option, [*every, "direction", "tol", "fields", "progress"])
+            raise InputError(
+                f"There is no option {option!r}.{ELSEWHERE.get(option, hint)} "
+                f"The methods take these. {table}."
+            )
+        if method != "auto":
+            raise InputError(
+                f"method={method!r} has no option {option!r}, which belongs to "
+                f"method={owners[0]!r}. It takes {checks.listed(_option_names(method))}."
+            )
+
+
+ELSEWHERE = {
+    "periodic": " Give it to the Cell, Image or Mesh.",
+    "spacing": " Give it to the Image.",
+    "interface_resistance": " Give it to Properties(props, interface_resistance=...).",
+}
+
+
+def _tolerance(tol: float | None, geometry: Geometry, method: str) -> float:
+    if tol is not None:
+        return checks.number("tol", tol, above=0, below=1)
+    if not isinstance(geometry, Cell):
+        return 1e-6
+    if method == "network":
+        return 1e-3 if geometry.dim == 2 else 1e-2
+    return 1e-6 if geometry.dim == 2 else 1e-3
+
+
+def _choices(
+    method: str, geometry: Geometry, properties: PhaseTable, tol: float, options: dict[str, Any]
+) -> Iterator[str]:
+    """The methods to try, best first. There is at least one, or an error that says why not."""
+
+    def objection(name: str) -> str | None:
+        return _package(name).objection(geometry, properties)
+
+    order = METHODS_FOR_IMAGES if isinstance(geometry, Image) else METHODS
+    wanted = [method] if method != "auto" else list(order)
+    if options:
+        wanted = [name for name in wanted if set(options) <= set(_option_names(name))]
+    if not wanted:
+        raise InputError(f"No one method takes all of the options {checks.listed(options)}.")
+
+    # Lazily, so that a quick answer never waits for the import of a later method.
+    able, last_resorts = False, []
+    for name in wanted:
+        if objection(name) is None:
+            able, suits = True, getattr(_package(name), "suits", None)
+            if suits is None or len(wanted) == 1 or suits(geometry, properties, tol):
+                yield name
+            else:
+                last_resorts.append(name)
+    yield from last_resorts
+    if able:
+        return
+    reasons = " ".join(f"method={name!r} cannot treat this: {objection(name)}." for name in wanted)
+    others = [name for name in order if name not in wanted and objection(name) is None]
+    raise InputError(reasons + (f" These methods can: {checks.listed(others)}." if others else ""))
+
+
+def _relative_error(result: Result) -> float:
+    pairs = zip(
+        result.tensor.diagonal().tolist(), result.tensor_error.diagonal().tolist(), strict=True
+    )
+    return max((error / abs(k) if k else math.inf for k, error in pairs if error > 0), default=0.0)
+
+
+def _longitudinal(geometry: Geometry, properties: PhaseTable) -> float | None:
+    """Normal to the plane the phases conduct in parallel."""
+    if geometry.dim == 3:
+        return None
+    if isinstance(geometry, Image) and geometry.conductivity is not None:
+        return float(geometry.conductivity.mean())
+    shares = geometry.volume_fractions
+    pairs = zip(properties.names, properties.axial.tolist(), strict=True)
+    return math.fsum(shares[name] * k for name, k in pairs if shares[name])

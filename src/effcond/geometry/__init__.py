@@ -1,0 +1,1 @@
+"""Immutable descriptions of what is solved: cells, images and meshes."""

@@ -1,0 +1,44 @@
+"""What every geometry offers."""
+
+from typing import TYPE_CHECKING, Any
+
+from effcond.support.types import Phase
+
+
+class Geometry:
+    """Base of ``Cell``, ``Image`` and ``Mesh``."""
+
+    # Subclasses give these as fields or as properties.
+    if TYPE_CHECKING:
+
+        @property
+        def dim(self) -> int: ...
+        @property
+        def size(self) -> tuple[float, ...]: ...
+        @property
+        def size_stated(self) -> bool: ...
+        @property
+        def periodic(self) -> bool: ...
+        @property
+        def phases(self) -> tuple[Phase, ...]: ...
+        @property
+        def volume_fractions(self) -> dict[Phase, float]: ...
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the phases, on a slice in 3-D, and return the Matplotlib axes.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default a new figure is made.
+        **options
+            ``normal="z"`` and ``at=`` place the slice; ``legend=False`` drops the legend.
+        """
+        from effcond.plot.geometry import draw_geometry
+
+        return draw_geometry(self, ax, **options)
+
+    def _repr_png_(self) -> bytes | None:
+        from effcond.plot.geometry import thumbnail
+
+        return thumbnail(self)

@@ -1,0 +1,174 @@
+"""A box with shapes painted into it."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.geometry.base import Geometry
+from effcond.geometry.image import Image
+from effcond.geometry.shapes.base import Shape
+from effcond.support import checks, memory
+from effcond.support.types import Array, Phase
+
+if TYPE_CHECKING:
+    from effcond.geometry.mesh import Mesh
+
+MAX_COPIES = 10_000  # of one shape that wraps around a periodic cell
+
+
+@dataclass(frozen=True, repr=False)
+class Cell(Geometry):
+    """A 2-D or 3-D box, with a corner at the origin, into which shapes are painted.
+
+    Parameters
+    ----------
+    size
+        The edge lengths, ``(lx, ly)`` or ``(lx, ly, lz)``.
+    inclusions
+        Shapes. Later ones paint over earlier ones. They wrap around a periodic cell and are
+        clipped by any other.
+    periodic
+        If false, the cell is measured between two isothermal plates.
+    background
+        The phase where there is no shape.
+    size_stated
+        If false, the lengths are proportions only, and an interface resistance is refused.
+
+    Examples
+    --------
+    >>> import effcond as ec
+    >>> cell = ec.Cell((2, 1), [ec.Rectangle((0, 0), (1, 0.5), phase="glass")])
+    >>> cell.volume_fractions
+    {'matrix': 0.75, 'glass': 0.25}
+    """
+
+    size: tuple[float, ...]
+    inclusions: tuple[Shape, ...] = ()
+    _: KW_ONLY
+    periodic: bool = True
+    background: Phase = "matrix"
+    size_stated: bool = True
+
+    def __post_init__(self) -> None:
+        size = checks.vector("size", self.size, above=0)
+        given: Any = self.inclusions
+        shapes = tuple(given) if isinstance(given, Iterable) else (given,)
+        for i, shape in enumerate(shapes):
+            if not isinstance(shape, Shape):
+                raise InputError(
+                    f"inclusions[{i}] must be a shape such as Circle, not {checks.shown(shape)}."
+                )
+            if shape.dim != len(size):
+                raise InputError(
+                    f"inclusions[{i}] is a {shape.dim}-D {type(shape).__name__}, but size={size} "
+                    f"makes a {len(size)}-D cell. Use {len(size)}-D shapes."
+                )
+        self.__dict__.update(
+            size=size,
+            inclusions=shapes,
+            periodic=checks.flag("periodic", self.periodic),
+            background=checks.phase_name("background", self.background),
+        )
+
+    @property
+    def dim(self) -> int:
+        """2 or 3."""
+        return len(self.size)
+
+    @cached_property
+    def phases(self) -> tuple[Phase, ...]:
+        """The background, then the shapes' phases in order of first appearance."""
+        return tuple(dict.fromkeys([self.background, *(s.phase for s in self.inclusions)]))
+
+    @property
+    def volume_fractions(self) -> dict[Phase, float]:
+        """The share of the cell that each phase fills."""
+        return dict(zip(self.phases, self._fractions, strict=True))
+
+    @cached_property
+    def _fractions(self) -> list[float]:
+        from effcond.geometry.volumes import fractions
+
+        return fractions(self).tolist()
+
+    def placed(self) -> tuple[Shape, ...]:
+        """The shapes and periodic copies that reach into the cell, in painting order."""
+        return self._placed
+
+    @cached_property
+    def _placed(self) -> tuple[Shape, ...]:
+        placed = []
+        for i, shape in enumerate(self.inclusions):
+            low, high = np.divide(shape.bounds(), self.size)
+            # A copy that only touches a face, within rounding, stays out.
+            shifts = [
+                range(math.floor(1e-14 - b) + 1, math.ceil(1 - 1e-14 - a))
+                for a, b in zip(low, high, strict=True)
+            ]
+            if not self.periodic:
+                placed += [shape] * all(0 in shift for shift in shifts)
+                continue
+            if math.prod(s.stop - s.start for s in shifts) > MAX_COPIES:
+                raise InputError(
+                    f"inclusions[{i}] wraps around the cell of size {self.size} more than "
+                    f"{MAX_COPIES} times. Give the shape and the cell in the same unit."
+                )
+            placed += [shape.moved(np.multiply(n, self.size)) for n in itertools.product(*shifts)]
+        return tuple(placed)
+
+    def phase_at(self, points: Array) -> Array:
+        """The index into ``phases`` at each of ``points``, (n, dim)."""
+        points = np.mod(points, self.size) if self.periodic else np.asarray(points, dtype=float)
+        index = np.zeros(len(points), dtype=int)
+        order = np.argsort(points[:, 0], kind="stable")
+        x = points[order, 0]
+        for shape in self.placed():
+            low, high = shape.bounds()
+            near = order[np.searchsorted(x, low[0]) : np.searchsorted(x, high[0], "right")]
+            index[near[shape.contains(points[near])]] = self.phases.index(shape.phase)
+        return index
+
+    def to_image(self, shape: Any) -> Image:
+        """Sample the phases at the centers of a grid of ``shape`` voxels.
+
+        The image keeps the cell's phases, size and periodicity.
+        """
+        shape = checks.counts("shape", shape, self.dim)
+        memory.reserve(4.0 * math.prod(shape), f"An image of shape {shape}", "Use fewer voxels.")
+        voxel = np.divide(self.size, shape)
+        centers = [(np.arange(n) + 0.5) * h for n, h in zip(shape, voxel, strict=True)]
+        index = np.zeros(shape, dtype=np.min_scalar_type(len(self.phases)))
+        for placed in self.placed():
+            box = tuple(
+                slice(np.searchsorted(x, low), np.searchsorted(x, high, "right"))
+                for x, low, high in zip(centers, *placed.bounds(), strict=True)
+            )
+            *across, along = (x[part] for x, part in zip(centers, box, strict=True))
+            lines = np.stack(np.meshgrid(*across, [0.0], indexing="ij"), axis=-1)
+            enter, leave = placed.spans(self.dim - 1, lines.reshape(-1, self.dim))
+            inside = ((enter[..., None] <= along) & (along < leave[..., None])).any(axis=1)
+            index[box][inside.reshape(index[box].shape)] = self.phases.index(placed.phase)
+        return Image._of_phases(index, self.phases, tuple(voxel.tolist()), self)
+
+    def to_mesh(self, mesh_size: float | None = None) -> "Mesh":
+        """Mesh the cell with second-order elements about ``mesh_size`` long.
+
+        The mesh keeps the cell's phases, size and periodicity.
+        """
+        from effcond.meshing.cells import mesh_cell
+
+        return mesh_cell(self, mesh_size)
+
+    def __repr__(self) -> str:
+        n = len(self.inclusions)
+        shapes = repr(list(self.inclusions)) if n <= 3 else f"<{n} shapes>"
+        return (
+            f"Cell(size={self.size}, inclusions={shapes}, periodic={self.periodic}, "
+            f"background={self.background!r})"
+        )

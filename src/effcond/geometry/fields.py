@@ -1,0 +1,35 @@
+"""Temperature and heat flux on a grid or on a mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from effcond.support.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class GridField:
+    """Values on a rectilinear grid. Temperature is NaN where it is undefined."""
+
+    axes: tuple[Array, ...]  # the coordinates along each axis
+    temperature: Array  # (nx, ny[, nz])
+    flux: Array  # (nx, ny[, nz], dim)
+    centered: bool = False  # the values belong to equal voxels that start at the origin
+
+    @property
+    def points(self) -> Array:
+        """Coordinates, in the shape of ``flux``."""
+        return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class MeshField:
+    """Values at the nodes of a mesh. Temperature is NaN where it is undefined."""
+
+    points: Array  # (n, dim)
+    cells: tuple[tuple[str, Array], ...]  # meshio's name of a kind, and its nodes (cells, nodes)
+    temperature: Array  # (n,)
+    flux: Array  # (n, dim)
+
+
+Field = GridField | MeshField

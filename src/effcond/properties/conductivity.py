@@ -1,0 +1,132 @@
+"""The forms of one conductivity: a number, principal values, a tensor or a uniaxial material."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.geometry.shapes.base import turn
+from effcond.support import checks
+from effcond.support.types import Array
+
+
+@dataclass(frozen=True)
+class Uniaxial:
+    """A fiber or a ply: one conductivity along its axis and another across it.
+
+    Parameters
+    ----------
+    along, across
+        Conductivities. In `effcond.heat` they may be functions or tables.
+    axis
+        ``"x"``, ``"y"``, ``"z"``, their index, or a vector. By default it is the ``orientation``
+        in force, or else the normal of a 2-D cell or image.
+
+    Examples
+    --------
+    >>> Uniaxial(10, 1, axis="y")
+    Uniaxial(along=10.0, across=1.0, axis=(0.0, 1.0, 0.0))
+    """
+
+    along: Any
+    across: Any
+    axis: Any = None
+
+    def __post_init__(self) -> None:
+        for name in ("along", "across"):
+            value = getattr(self, name)
+            if isinstance(value, numbers.Number | str | list | tuple | np.ndarray | None):
+                self.__dict__[name] = checks.number(f"Uniaxial's {name}", value, at_least=0)
+        if self.axis is not None:
+            self.__dict__["axis"] = tuple(unit_axis(self.axis).tolist())
+
+
+Conductivity = float | Array | Uniaxial
+
+
+def unit_axis(axis: Any) -> Array:
+    """A 3-D unit vector from an axis's name, its index or a vector."""
+    if isinstance(axis, str | numbers.Integral):
+        return np.eye(3)[checks.axis_index("axis", axis, 3)]
+    vector = np.array((*checks.vector("axis", axis), 0.0)[:3])
+    if not vector.any():
+        raise InputError("axis must have a direction, but all its components are zero.")
+    vector /= np.abs(vector).max()
+    return vector / np.linalg.norm(vector)
+
+
+def uniaxial_tensors(along: Any, across: Any, axes: Array) -> Array:
+    """The tensors, (..., dim, dim), for unit ``axes``, (..., dim)."""
+    projection = axes[..., :, None] * axes[..., None, :]
+    along, across = np.asarray(along)[..., None, None], np.asarray(across)[..., None, None]
+    return along * projection + across * (np.eye(axes.shape[-1]) - projection)
+
+
+def checked_conductivity(name: str, value: Any) -> Conductivity:
+    """A number, a constant ``Uniaxial``, or a read-only 2×2 or 3×3 tensor."""
+    if isinstance(value, Uniaxial):
+        checks.number(f"{name} along its axis", value.along)
+        checks.number(f"{name} across its axis", value.across)
+        return value
+    if isinstance(value, str) or not np.iterable(value):
+        return checks.number(name, value, at_least=0)
+    tensor = checks.real_array(name, value)
+    if tensor.shape in ((2,), (3,)):
+        tensor = np.diag(tensor)
+    if tensor.shape not in ((2, 2), (3, 3)):
+        raise InputError(
+            f"{name} must be a number, 2 or 3 principal values, or a 2×2 or 3×3 tensor, "
+            f"not {checks.shown(value)}."
+        )
+    largest = np.abs(tensor).max()
+    if np.abs(tensor - tensor.T).max() > 1e-9 * largest:
+        raise InputError(
+            f"{name} must be symmetric, not {checks.shown(tensor)}. If the difference is "
+            "noise, pass (k + k.T) / 2."
+        )
+    tensor = (tensor + tensor.T) / 2
+    lowest = np.linalg.eigvalsh(tensor)[0]
+    if lowest < -1e-14 * largest or tensor.diagonal().min() < 0:
+        raise InputError(
+            f"{name} must not be negative in any direction, but {checks.shown(value)} has the "
+            f"principal value {lowest:.6g}."
+        )
+    return checks.frozen(tensor)
+
+
+def rotate(k: Any, degrees: float, axis: Any = "z") -> Any:
+    """Turn a conductivity counter-clockwise about an axis.
+
+    Parameters
+    ----------
+    k
+        A number, principal values, a tensor, or a `Uniaxial` that has an axis.
+    axis
+        ``"x"``, ``"y"``, ``"z"``, their index, or a vector. A 2-D conductivity turns about z only.
+
+    Returns
+    -------
+    The tensor ``R k Rᵀ``. A number or a `Uniaxial` stays one.
+
+    Examples
+    --------
+    >>> rotate((3, 1), degrees=45).round(12).tolist()
+    [[2.0, 1.0], [1.0, 2.0]]
+    """
+    cos, sin = turn(checks.number("degrees", degrees))[:, 0]
+    n = unit_axis(axis)
+    rotation = cos * np.eye(3) + sin * np.cross(np.eye(3), n) + (1 - cos) * np.outer(n, n)
+    if isinstance(k, Uniaxial):
+        if k.axis is None:
+            raise InputError('A Uniaxial needs an axis to be turned from: give it axis="x".')
+        return Uniaxial(k.along, k.across, rotation @ k.axis)
+    tensor = checked_conductivity("k", k)
+    if not isinstance(tensor, np.ndarray):
+        return tensor
+    if len(tensor) == 2 and n[:2].any():
+        raise InputError(f"A 2-D k turns about z only, not {axis!r}. Give three principal values.")
+    rotation = rotation[: len(tensor), : len(tensor)]
+    turned = rotation @ tensor @ rotation.T
+    return (turned + turned.T) / 2

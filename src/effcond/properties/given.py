@@ -1,0 +1,84 @@
+"""The properties that a user gives, before they meet a geometry."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from effcond.errors import InputError
+from effcond.properties.conductivity import Conductivity, checked_conductivity
+from effcond.support import checks
+from effcond.support.types import Phase
+
+
+class Properties(Mapping[Phase, Conductivity]):
+    """The conductivity of each phase, and the resistance of the interfaces between them.
+
+    It reads as a mapping from phase to conductivity.
+
+    Parameters
+    ----------
+    mapping
+        From phase to a number, principal values, a symmetric tensor or a `Uniaxial`, in W/(m K)
+        or any consistent unit. Zero is a pore.
+    interface_resistance
+        Temperature jump over flux, in m² K/W: one number for all interfaces, or
+        ``{(phase, phase): number}`` with perfect contact elsewhere. ``inf`` is debonded.
+
+    Examples
+    --------
+    >>> Properties({"matrix": 0.2, "inclusion": 10}, interface_resistance=1e-6)["inclusion"]
+    10.0
+    """
+
+    def __init__(self, mapping: Mapping[Any, Any], interface_resistance: Any = 0.0) -> None:
+        if not isinstance(mapping, Mapping):
+            raise InputError(
+                "props must map each phase to its conductivity, such as "
+                f'{{"matrix": 0.2, "inclusion": 10}}, not {checks.shown(mapping)}.'
+            )
+        self._conductivities = {
+            checks.phase_name("A key of props", phase): checked_conductivity(
+                f"The conductivity of phase {checks.shown(phase)}", k
+            )
+            for phase, k in mapping.items()
+        }
+        self._resistance = _checked_resistance(interface_resistance)
+
+    @property
+    def interface_resistance(self) -> float | dict[tuple[Phase, Phase], float]:
+        """One number, or one for each pair of phases that was given."""
+        return dict(self._resistance) if isinstance(self._resistance, dict) else self._resistance
+
+    def __getitem__(self, phase: Phase) -> Conductivity:
+        return self._conductivities[phase]
+
+    def __iter__(self) -> Iterator[Phase]:
+        return iter(self._conductivities)
+
+    def __len__(self) -> int:
+        return len(self._conductivities)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Properties) and self._key() == other._key()
+
+    def _key(self) -> tuple[Any, ...]:
+        plain = {p: k.tolist() if hasattr(k, "tolist") else k for p, k in self.items()}
+        return plain, self._resistance
+
+    def __repr__(self) -> str:
+        return "Properties({}, interface_resistance={})".format(*self._key())
+
+
+def _checked_resistance(given: Any) -> float | dict[tuple[Phase, Phase], float]:
+    if not isinstance(given, Mapping):
+        return checks.number("interface_resistance", given, at_least=0, finite=False)
+    table: dict[tuple[Phase, Phase], float] = {}
+    for pair, value in given.items():
+        name = f"interface_resistance[{checks.shown(pair)}]"
+        if not isinstance(pair, tuple | frozenset) or len(set(pair)) != 2 or len(pair) != 2:
+            raise InputError(
+                f"{name}: each key must be a pair of two different phases, such as "
+                '("matrix", "inclusion").'
+            )
+        a, b = (checks.phase_name(f"A phase in {name}", phase) for phase in pair)
+        table[a, b] = checks.number(name, value, at_least=0, finite=False)
+    return table

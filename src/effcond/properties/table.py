@@ -1,0 +1,211 @@
+"""Properties matched to the phases of one geometry: what solvers take."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.geometry.base import Geometry
+from effcond.geometry.image import Image
+from effcond.geometry.labels import SEGMENT_FIRST
+from effcond.properties.conductivity import Conductivity, Uniaxial, uniaxial_tensors
+from effcond.properties.given import Properties
+from effcond.support import checks, memory
+from effcond.support.types import Array, Phase
+
+ROUNDING = 1e-14  # relative size of a tensor entry that counts as zero
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseTable:
+    """Checked properties, in the order of ``geometry.phases``.
+
+    For a map of conductivities the tensors are 0 and 1, to be multiplied by the map.
+    """
+
+    names: tuple[Phase, ...]
+    tensors: Array  # (n, dim, dim); an oriented Uniaxial has its axis along x
+    resistance: Array  # (n, n): symmetric, zero on the diagonal, perhaps inf
+    axial: Array  # (n,): in 2-D, normal to the plane; NaN where not given
+    oriented: Array  # (n,): whether the image's orientation turns the tensor
+
+    @staticmethod
+    def of(geometry: Geometry, props: Any) -> "PhaseTable":
+        """Check ``props`` against a geometry."""
+        names = geometry.phases
+        if isinstance(geometry, Image) and geometry.conductivity is not None:
+            if props is not None:
+                raise InputError("An Image.from_conductivity holds its own: leave out props.")
+            props = {"pore": 0.0, "solid": 1.0}
+        if not isinstance(props, Properties):
+            props = Properties({} if props is None else props)
+        keys = _matched(geometry, props)
+        rows = [_in_geometry(geometry, name, props[keys[name]]) for name in names]
+        tensors, axial, oriented = map(np.array, zip(*rows, strict=True))
+        return PhaseTable(names, tensors, _resistances(geometry, props, keys), axial, oriented)
+
+    @property
+    def scalars(self) -> Array:
+        """Each phase's xx entry: its conductivity if it is isotropic."""
+        return self.tensors[:, 0, 0]
+
+    @property
+    def principal(self) -> Array:
+        """The diagonals, (n, dim): the whole tensors if they are ``axis_aligned``."""
+        return np.diagonal(self.tensors, axis1=1, axis2=2)
+
+    @cached_property
+    def axis_aligned(self) -> bool:
+        """Whether every tensor is diagonal, everywhere."""
+        return self._equal(self.principal[:, None] * np.eye(self.tensors.shape[1]))
+
+    @cached_property
+    def isotropic(self) -> bool:
+        """Whether every tensor is a number (in 2-D: within the plane)."""
+        return self._equal(self.scalars[:, None, None] * np.eye(self.tensors.shape[1]))
+
+    def _equal(self, tensors: Array) -> bool:
+        rounding = ROUNDING * self.principal.min(axis=1)[:, None, None]
+        return not self.oriented.any() and bool((abs(self.tensors - tensors) <= rounding).all())
+
+    def voxel_tensors(self, image: Image, where: Any = ...) -> Array:
+        """The tensors, (..., dim, dim), of the voxels ``image.index[where]``."""
+        index = image.index[where]
+        tensors = self.tensors[index]
+        if image.conductivity is not None:
+            tensors *= image.conductivity[where][..., None, None]
+        if image.orientation is not None and self.oriented.any():
+            turned = self.oriented[index]
+            own, turn = tensors[turned], image.orientation[where][turned]
+            if turn.ndim == 2:
+                axes = turn / np.linalg.norm(turn, axis=1, keepdims=True)
+                tensors[turned] = uniaxial_tensors(own[:, 0, 0], own[:, 1, 1], axes)
+            else:
+                tensors[turned] = turn @ own @ turn.swapaxes(1, 2)
+        return tensors
+
+
+def spelled(key: Phase) -> Phase:
+    """The label that a key stands for once JSON has turned it into text."""
+    if isinstance(key, str) and re.fullmatch(r"[-+]?\d+(\.0*)?", key):
+        return int(key.partition(".")[0])
+    return {"true": 1, "false": 0}.get(str(key), key)
+
+
+def _matched(geometry: Geometry, props: Properties) -> dict[Phase, Phase]:
+    """The key of ``props`` for each phase."""
+    aliases: Mapping[Phase, Phase] = getattr(geometry, "aliases", {})  # a mesh's tags
+    given = {spelled(key): key for key in props}
+    keys: dict[Phase, Phase] = {}
+    for name in geometry.phases:
+        found = [name] if name in props else []
+        found += [given[key] for key in (spelled(name), aliases.get(name)) if key in given]
+        rivals = {key for key in found if key == name or key not in geometry.phases}
+        if len(rivals) > 1 or (len(given) < len(props) and _repeated(name, geometry, props)):
+            raise InputError(f"props gives phase {name!r} twice, in two spellings. Keep one.")
+        if rivals:
+            keys[name] = rivals.pop()
+    missing = [name for name in geometry.phases if name not in keys]
+    if missing:
+        gray = isinstance(geometry, Image) and len(missing) > 4
+        raise InputError(
+            f"props has no conductivity for {checks.listed(missing)}. The geometry has the phases "
+            f"{checks.listed(geometry.phases)}; props has {checks.listed(props)}. "
+            + (SEGMENT_FIRST if gray else "Give every phase a conductivity (0 for a pore).")
+        )
+    return keys
+
+
+def _repeated(name: Phase, geometry: Geometry, keys: Collection[Phase]) -> bool:
+    own = [key for key in keys if key == name or key not in geometry.phases]
+    return sum(spelled(key) == spelled(name) for key in own) > 1
+
+
+def _in_geometry(geometry: Geometry, name: Phase, k: Conductivity) -> tuple[Array, float, bool]:
+    """One phase's row of the table: its tensor, its axial value and whether it is oriented."""
+    dim = geometry.dim
+    if isinstance(k, float):
+        return k * np.eye(dim), k, False
+    image = geometry if isinstance(geometry, Image) and geometry.orientation is not None else None
+    if isinstance(k, Uniaxial):
+        if k.axis is None and image is None and dim == 3 and k.along != k.across:
+            raise InputError(
+                f"Phase {name!r} is Uniaxial, but nothing gives its axis in 3-D. Pass "
+                'Uniaxial(..., axis="z"), or an Image with orientation=.'
+            )
+        axis = k.axis or ((0.0, 0.0, 1.0) if image is None else (1.0, 0.0, 0.0))
+        tensor = uniaxial_tensors(k.along, k.across, np.array(axis))
+        oriented = image is not None and k.axis is None and k.along != k.across
+    else:
+        tensor = np.asarray(k)
+        excess = tensor[:dim, :dim] - tensor[0, 0] * np.eye(min(dim, len(tensor)))
+        oriented = image is not None and abs(excess).max() > ROUNDING * tensor[0, 0]
+    if len(tensor) < dim:
+        raise InputError(f"Phase {name!r} has a 2-D conductivity in a 3-D geometry. Add z.")
+    if abs(tensor[:dim, dim:]).sum() > 1e-12 * tensor.max():
+        raise InputError(
+            f"Phase {name!r} couples z with the plane of a 2-D geometry. Make z a principal axis "
+            "of its conductivity, or use a 3-D geometry."
+        )
+    if image is not None and oriented:
+        _check_orientation(image, name, isinstance(k, Uniaxial))
+    return tensor[:dim, :dim], tensor[2, 2] if len(tensor) == 3 else np.nan, bool(oriented)
+
+
+def _check_orientation(image: Image, name: Phase, uniaxial: bool) -> None:
+    assert image.orientation is not None
+    if image.orientation.ndim == image.dim + 1 and not uniaxial:
+        raise InputError(
+            f"orientation holds vectors, which cannot turn the tensor of phase {name!r}. Make it "
+            "Uniaxial(along, across), or give a rotation matrix for each voxel."
+        )
+    blank = ~image.orientation.reshape(*image.shape, -1).any(axis=-1)
+    lost = np.argwhere(blank & (image.index == image.phases.index(name)))
+    if len(lost):
+        raise InputError(
+            f"orientation is zero in {len(lost)} voxels of the anisotropic phase {name!r}, the "
+            f"first at {tuple(lost[0].tolist())}. Give them a direction, or a phase of their own."
+        )
+
+
+def _resistances(geometry: Geometry, props: Properties, keys: dict[Phase, Phase]) -> Array:
+    given, n = props.interface_resistance, len(keys)
+    if not given:
+        return np.broadcast_to(0.0, (n, n))
+    memory.reserve(24.0 * n * n, f"A table of interfaces between {n} phases", "Merge some phases.")
+    if isinstance(given, dict):
+        matrix = _by_pairs(given, props, keys)
+    else:
+        matrix = np.where(np.eye(n, dtype=bool), 0.0, given)
+    if not geometry.size_stated and (np.isfinite(matrix) & (matrix > 0)).any():
+        raise InputError(
+            "An interface_resistance needs a real length, and this geometry's size is not stated. "
+            "Give radius= or pitch= to an array or a packing, or spacing= to an image."
+        )
+    return matrix
+
+
+def _by_pairs(
+    given: dict[tuple[Phase, Phase], float], props: Properties, keys: dict[Phase, Phase]
+) -> Array:
+    place = {spelled(key): i for i, pair in enumerate(keys.items()) for key in pair}
+    known = {*place, *map(spelled, props)}
+    matrix = np.full((len(keys),) * 2, np.nan)
+    for pair, value in given.items():
+        for phase in pair:
+            if spelled(phase) not in known:
+                raise InputError(
+                    f"interface_resistance names {phase!r}, which is not among the phases "
+                    f"{checks.listed(props)}.{checks.suggestion(phase, props)}"
+                )
+        i, j = (place.get(spelled(phase)) for phase in pair)
+        if i is None or j is None:  # a phase that this geometry happens not to have
+            continue
+        if i == j or not (np.isnan(matrix[i, j]) or matrix[i, j] == value):
+            raise InputError(f"interface_resistance gives the pair {pair} twice. Keep one value.")
+        matrix[i, j] = matrix[j, i] = value
+    return np.where(np.isnan(matrix), 0.0, matrix)

@@ -1,0 +1,204 @@
+"""The answer of every method."""
+
+import dataclasses
+import html
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import Any
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.geometry.base import Geometry
+from effcond.geometry.fields import Field
+from effcond.support import checks
+from effcond.support.digits import rounded, with_error
+from effcond.support.types import Array, Phase
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """An effective conductivity and its error, in the unit of the phases' conductivities.
+
+    Attributes
+    ----------
+    tensor, tensor_error
+        ``(dim, dim)``. NaN where not solved, and off the diagonal between plates.
+    error_kind
+        ``"total"``: the error is against the exact answer. ``"solver"``: it is of the solve
+        alone, on the voxels, elements or grid that were given.
+    lower, upper
+        Bounds on ``value`` from ``method="bounds"``, else None.
+    longitudinal
+        In 2-D, the conductivity normal to the plane (NaN if a phase does not give its own).
+    converged, tol
+        Whether the error is within the relative tolerance, and that tolerance.
+    direction
+        The index of the axis that ``value`` and the fields belong to.
+    method, periodic, volume_fractions, info
+        What was solved and how. ``info`` holds unknowns, iterations, residuals and seconds.
+    """
+
+    method: str
+    tensor: Array
+    tensor_error: Array
+    error_kind: str
+    converged: bool
+    info: dict[str, Any] = dataclasses.field(default_factory=dict)
+    lower: float | None = None
+    upper: float | None = None
+    field: Field | None = None
+    # The entry point fills in the rest.
+    direction: int = 0
+    tol: float = math.nan
+    periodic: bool = True
+    longitudinal: float | None = None
+    volume_fractions: dict[Phase, float] = dataclasses.field(default_factory=dict)
+    geometry: Geometry | None = None  # kept only beside fields, to draw them over
+
+    @property
+    def value(self) -> float:
+        """The conductivity along ``direction``."""
+        return float(self.tensor[self.direction, self.direction])
+
+    @property
+    def error(self) -> float:
+        """The estimated absolute error of ``value``; NaN where no estimate is cheap."""
+        return float(self.tensor_error[self.direction, self.direction])
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    @property
+    def temperature(self) -> Array | None:
+        """With ``fields=True``, the temperature at ``points``; NaN where it is undefined."""
+        return self.field.temperature if self.field else None
+
+    @property
+    def flux(self) -> Array | None:
+        """With ``fields=True``, the heat flux at ``points``. Its last axis is x, y, z."""
+        return self.field.flux if self.field else None
+
+    @property
+    def points(self) -> Array | None:
+        """With ``fields=True``, the method's grid or nodes, in the shape of ``flux``."""
+        return self.field.points if self.field else None
+
+    def to_3d(self, fiber_axis: int | str = "z") -> Array:
+        """The 3×3 tensor of a 2-D result, with the fibers along ``fiber_axis``.
+
+        The cell's x and y follow that axis in cyclic order: for ``"x"`` they become y and z.
+        """
+        if self.longitudinal is None:
+            raise InputError("to_3d is for 2-D results. This one's tensor is 3×3 already.")
+        if math.isnan(self.longitudinal):
+            raise InputError(
+                "A phase has no conductivity normal to the plane. Give it three principal values."
+            )
+        tensor = np.diag([0.0, 0.0, self.longitudinal])
+        tensor[:2, :2] = self.tensor
+        return np.roll(tensor, checks.axis_index("fiber_axis", fiber_axis, 3) + 1, axis=(0, 1))
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw isotherms over the geometry, on a slice in 3-D, and return the Matplotlib axes.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default a new figure is made.
+        **options
+            ``show="flux"`` draws the heat flux instead; ``levels=`` sets the isotherms;
+            ``normal="z"`` and ``at=`` place the slice; ``colorbar=False`` drops the color bar.
+        """
+        from effcond.plot.fields import draw_field
+
+        return draw_field(self._fields("plot"), self.geometry, ax=ax, **options)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save the fields for ParaView, as ``.vtu`` or ``.xdmf``."""
+        from effcond.io.results import write_field
+
+        write_field(path, self._fields("write"), self.geometry)
+
+    def _fields(self, action: str) -> Field:
+        if self.field is None:
+            raise InputError(f"There are no fields to {action}. Solve again with fields=True.")
+        return self.field
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the fields, ready for JSON. NaN and inf become None."""
+        names = [entry.name for entry in dataclasses.fields(self)]
+        kept = ["value", "error", *(name for name in names if name not in ("field", "geometry"))]
+        return {name: plain(getattr(self, name)) for name in kept}
+
+    def _summary(self) -> list[tuple[str, str]]:
+        answer = with_error(self.value, self.error)
+        if math.isnan(self.error):
+            answer += " (error not estimated: the discretization was fixed)"
+        elif self.error_kind == "solver":
+            answer += " (the solver's error alone, not the discretization's)"
+        rows = [(f"k along {checks.AXES[self.direction]}", answer)]
+        if self.lower is not None and self.upper is not None:
+            rows.append(("bounds", _outward(self.lower, self.upper)))
+        if np.isfinite(self.tensor.diagonal()).all():
+            entries = np.vectorize(rounded)(self.tensor, self.tensor_error)
+            width = max(map(len, entries.flat))
+            lines = ["  ".join(entry.rjust(width) for entry in row) for row in entries]
+            rows.append(("tensor", "\n".join(lines)))
+        if self.longitudinal is not None and math.isfinite(self.longitudinal):
+            rows.append(("longitudinal", f"{self.longitudinal:.6g}"))
+        boundary = "periodic" if self.periodic else "between plates"
+        state = "met" if self.converged else "NOT MET"
+        return [*rows, ("method", f"{self.method}, {boundary}, tol {self.tol:g} {state}")]
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            f"{name:14}" + text.replace("\n", "\n" + " " * 14) for name, text in self._summary()
+        )
+
+    def _repr_html_(self) -> str:
+        shares = [f"{name}: {share:.6g}" for name, share in self.volume_fractions.items()]
+        fractions = ", ".join(shares[:12]) + ", …" * (len(shares) > 12)
+        rows = "".join(
+            f'<tr><th style="text-align:left">{name}</th><td style="text-align:left;'
+            f'white-space:pre;font-family:monospace">{html.escape(text)}</td></tr>'
+            for name, text in [*self._summary(), ("fractions", fractions)]
+        )
+        return f"<table>{rows}</table>"
+
+
+def meets(tensor: Array, error: Array, tol: float) -> bool:
+    """Whether each solved entry is within ``tol``.
+
+    That is relative to the entry itself on the diagonal, and to the largest entry off it.
+    """
+    solved = ~np.isnan(tensor)
+    scale = np.full(tensor.shape, abs(tensor[solved]).max(initial=0))
+    np.fill_diagonal(scale, abs(tensor.diagonal()))
+    return bool((error <= tol * scale)[solved].all())
+
+
+def plain(value: Any) -> Any:
+    """A value in the types that JSON has."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _outward(lower: float, upper: float) -> str:
+    """An interval, rounded outward so that the printed one still holds."""
+    gap = max(upper - lower, 1e-14 * upper)
+    digits = 2 + max(1, math.ceil(math.log10(upper / gap))) if 0 < gap < math.inf else 6
+    low = Context(digits, ROUND_FLOOR).create_decimal(lower)
+    high = Context(digits, ROUND_CEILING).create_decimal(upper)
+    return f"[{low:g}, {high:g}]"

@@ -1,0 +1,154 @@
+"""Checks of arguments. Each returns the clean value or raises an ``InputError``."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.support.types import Array, Phase
+
+AXES = "xyz"
+
+
+def shown(value: Any) -> str:
+    """A value as it goes into a message: on one line, and cut short if long."""
+    if isinstance(value, np.ndarray) and value.size > 36:
+        return f"an array of shape {value.shape}"
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return repr(value) if isinstance(value, str) and len(value) < 200 else reprlib.repr(value)
+
+
+def listed(items: Iterable[Any], limit: int = 12) -> str:
+    """Items joined by commas, with a count in place of a long tail."""
+    every = list(items)
+    head = ", ".join(shown(item) for item in every[:limit]) or "none"
+    return head if len(every) <= limit else f"{head}, ... ({len(every)} in all)"
+
+
+def number(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    finite: bool = True,
+) -> float:
+    """A real number within the given limits. NaN never passes."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, float | int | numbers.Real) or isinstance(value, bool):
+        raise InputError(f"{name} must be a number, not {shown(value)}.")
+    x = float(value)
+    if math.isnan(x) or (finite and math.isinf(x)):
+        raise InputError(f"{name} must be a {'finite ' * finite}number, not {x}.")
+    if above is not None and x <= above:
+        raise InputError(f"{name} must be above {above:.12g}, not {x:.12g}.")
+    if at_least is not None and x < at_least:
+        raise InputError(f"{name} must be at least {at_least:.12g}, not {x:.12g}.")
+    if below is not None and x >= below:
+        raise InputError(f"{name} must be below {below:.12g}, not {x:.12g}.")
+    if at_most is not None and x > at_most:
+        raise InputError(f"{name} must be at most {at_most:.12g}, not {x:.12g}.")
+    return x
+
+
+def count(name: str, value: Any, *, at_least: int = 1) -> int:
+    """A whole number."""
+    x = number(name, value, at_least=at_least)
+    if not x.is_integer():
+        raise InputError(f"{name} must be a whole number, not {shown(value)}.")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False. Text is refused, for ``"False"`` would count as true."""
+    if isinstance(value, int | np.bool_ | np.integer) and value in (0, 1):
+        return bool(value)
+    raise InputError(f"{name} must be True or False, not {shown(value)}.")
+
+
+def _entries(name: str, value: Any, lengths: Collection[int]) -> list[Any]:
+    try:
+        entries = [] if isinstance(value, str | set | dict) else list(value)
+    except TypeError:
+        entries = []
+    if len(entries) not in lengths:
+        wanted = " or ".join(map(str, lengths))
+        raise InputError(f"{name} must be {wanted} numbers, one an axis, not {shown(value)}.")
+    return entries
+
+
+def vector(
+    name: str, value: Any, lengths: Collection[int] = (2, 3), *, above: float | None = None
+) -> tuple[float, ...]:
+    """One finite number an axis."""
+    return tuple([number(name, entry, above=above) for entry in _entries(name, value, lengths)])
+
+
+def counts(name: str, value: Any, dim: int) -> tuple[int, ...]:
+    """One positive whole number an axis. A single number serves every axis."""
+    entries = [value] * dim if isinstance(value, numbers.Real) else _entries(name, value, (dim,))
+    return tuple(count(name, entry) for entry in entries)
+
+
+def real_array(name: str, value: Any) -> Array:
+    """A new array of finite floats."""
+    try:
+        array = np.array(value)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers in equal rows, not {shown(value)}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, but holds NaN or inf: {shown(array)}.")
+    return array.astype(float, copy=False)
+
+
+def choice(name: str, value: Any, options: Collection[Any]) -> Any:
+    """One of ``options``. The error suggests the nearest spelling."""
+    if isinstance(value, str | numbers.Integral | None) and value in options:
+        return value
+    raise InputError(
+        f"{name} must be one of {listed(options)}, not {shown(value)}.{suggestion(value, options)}"
+    )
+
+
+def suggestion(value: Any, options: Iterable[Any]) -> str:
+    """A "Did you mean" sentence with a leading space, or nothing."""
+    words = [option for option in options if isinstance(option, str)]
+    near = difflib.get_close_matches(str(value).lower(), words, n=1)
+    return f" Did you mean {near[0]!r}?" if near else ""
+
+
+def axis_index(name: str, value: Any, dim: int) -> int:
+    """The index of an axis given as 0, 1, 2, "x", "y" or "z"."""
+    if isinstance(value, bool):
+        value = str(value)
+    value = choice(name, value, (*range(dim), *AXES[:dim]))
+    return AXES.index(value) if isinstance(value, str) else int(value)
+
+
+def phase_name(name: str, value: Any) -> Phase:
+    """A phase: text or a whole number, as a plain Python value."""
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, numbers.Integral | np.bool_):
+        return int(value)
+    if isinstance(value, numbers.Real) and float(value).is_integer():
+        return int(float(value))
+    raise InputError(f"{name} must be a name or a whole number, not {shown(value)}.")
+
+
+def frozen(array: Array) -> Array:
+    """A read-only view of an array."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
