@@ -1,0 +1,44 @@
+"""Closed forms for the conductivity of two-phase composites.
+
+Every model takes ``(fraction, k_matrix, k_inclusion)``, numbers or arrays that broadcast, and
+returns a conductivity in the same units. Equation numbers are those of S. M. Grove, *Anisotropy
+of heat conduction in fibre-reinforced composites*, PhD thesis, Plymouth Polytechnic (1985).
+"""
+
+from effcond.models.dilute import (
+    bruggeman,
+    clayton,
+    halpin_tsai,
+    hashin_shtrikman,
+    hasselman_johnson,
+    inverse_halpin_tsai,
+    lewis_nielsen,
+    maxwell,
+)
+from effcond.models.off_axis import (
+    OffAxisFit,
+    fit_off_axis,
+    off_axis_conductivity,
+    off_axis_gradient_ratio,
+)
+from effcond.models.resistors import geometric_mean, knappe, parallel, series, springer_tsai
+
+__all__ = [
+    "OffAxisFit",
+    "bruggeman",
+    "clayton",
+    "fit_off_axis",
+    "geometric_mean",
+    "halpin_tsai",
+    "hashin_shtrikman",
+    "hasselman_johnson",
+    "inverse_halpin_tsai",
+    "knappe",
+    "lewis_nielsen",
+    "maxwell",
+    "off_axis_conductivity",
+    "off_axis_gradient_ratio",
+    "parallel",
+    "series",
+    "springer_tsai",
+]
