@@ -1,0 +1,92 @@
+"""The stable scheme: raise each fiber's order until the energy left out is below the tolerance."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from effcond.collocation.fibers import Fibers
+from effcond.collocation.interaction import MAX_ORDER, Interaction
+from effcond.collocation.multipoles import Multipoles, solve_array, solve_cell
+from effcond.support.types import Array
+
+EPSILON = float(np.finfo(float).eps)
+_MAX_ARRAY_ORDER = 4000  # a dense system of 2,000 unknowns
+_SAFETY = 4.0  # twice Céa's factor
+_PROBES = np.array([1, 4, 16, 64, 256, 4096])  # harmonics at which the contrast is sampled
+
+
+def limit(fibers: Fibers) -> int:
+    """The highest order that can be solved."""
+    return _MAX_ARRAY_ORDER if len(fibers) == 1 else MAX_ORDER
+
+
+def expected_orders(fibers: Fibers, tol: float) -> Array:
+    """About how many harmonics each fiber needs for `tol`."""
+    decay, digits = fibers.decay, max(-math.log(tol), 4.0)
+    orders = (digits + 2) / (2 * decay) + 2
+    if orders.max() > 40:
+        # Each reflection loses a factor β, so at moderate contrast the images fade before they
+        # crowd: the k-th lies 1/k radii deep, and the worst k gives this order.
+        fading = -math.log(min(max(abs(fibers.contrast(_PROBES)).max(), 0.1), 1 - 1e-9))
+        faded = (digits + np.log1p(1 / decay)) ** 2 / (12 * fading)
+        # A small neighbor's first image is already shallow.
+        shallow = digits * fibers.radius / fibers.radius.min()
+        orders = np.minimum(orders, np.maximum(faded, shallow))
+    return orders
+
+
+def solver(fibers: Fibers, tol: float, step: Callable[[], object]) -> Callable[..., Multipoles]:
+    """A function of the orders and an earlier solution, whose own error is far below `tol`."""
+    if len(fibers) == 1:
+        return lambda orders, start=None: solve_array(fibers, int(orders[0]))
+    interaction = Interaction(fibers, min(max(tol**2, EPSILON), 1e-8))
+    return lambda orders, start=None: solve_cell(interaction, orders, start, step)
+
+
+def converge(fibers: Fibers, tol: float, step: Callable[[], object]) -> tuple[Multipoles, Array]:
+    """A solution to `tol`, or the best within reach, and the error of its two diagonal entries."""
+    solve, top = solver(fibers, tol, step), limit(fibers)
+    orders = np.clip(np.ceil(expected_orders(fibers, tol)), 6, top).astype(int)
+    solution = None
+    while True:
+        solution = solve(orders, solution)
+        tails, floor = truncation(fibers, solution), rounding(fibers, solution)
+        left_out = tails.sum(axis=1)
+        allowed = np.maximum(tol * abs(solution.tensor.diagonal()) - floor, floor / 4)
+        if (left_out <= allowed).all():
+            return solution, left_out + floor
+        # Each fiber may leave out an equal share; those over it aim well under.
+        excess = (tails / allowed[:, None]).max(axis=0) * len(fibers)
+        rising = (excess > 0.5) & (orders < top)
+        stuck = tails[:, orders == top].sum(axis=1)
+        if not rising.any() or (left_out - stuck < stuck / 2).all():
+            return solution, left_out + floor
+        more = np.log(np.maximum(4 * excess, 1.0)) / (2 * fibers.decay)
+        more = np.ceil(np.clip(more, 2, 0.6 * orders)).astype(int)
+        orders = np.minimum(orders + rising * more, top)
+
+
+def truncation(fibers: Fibers, solution: Multipoles) -> Array:
+    """The error that each fiber's missing harmonics cause, with shape (loads, fibers).
+
+    By Céa's lemma it is at most twice their energy Σ |y_n|². The geometry says how slowly
+    that can fall, as n e^(-2nξ). The envelope is laid over the last third of the computed
+    harmonics, because symmetry can silence several in a row and truncation dims the very last.
+    """
+    orders, rate = solution.orders, 2 * fibers.decay
+    n = np.arange(1, len(solution.scaled) + 1)[:, None]
+    back = orders - n
+    window = (back >= 0) & (back < np.maximum(orders // 3, 4))
+    envelope = np.exp(-rate * np.maximum(back, 0)) * window / n
+    last = (abs(solution.scaled) ** 2 * envelope[:, None]).max(axis=0)
+    beyond = 1 / np.expm1(rate)  # Σ e^(-rate k), and Σ k e^(-rate k) = beyond (1 + beyond)
+    return (_SAFETY * 2 * math.pi / fibers.area) * last * beyond * (orders + 1 + beyond)
+
+
+def rounding(fibers: Fibers, solution: Multipoles) -> Array:
+    """The error that no order removes. Harmonic n feels a rounded radius or center n times."""
+    n = np.arange(1, len(solution.scaled) + 1)
+    energy = abs(solution.scaled) ** 2
+    felt = n @ (energy @ (16 + max(fibers.size) / fibers.radius))
+    return EPSILON * (2 + 2 * math.pi / fibers.area * felt) + solution.solver_error
