@@ -1,0 +1,113 @@
+"""The sides of the power diagram, cut into sectors that shrink toward each nip."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from effcond.meshing.discs.power import Diagram
+from effcond.support.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Sectors:
+    """Arcs, each facing a piece of a side; fiber by fiber and counter-clockwise.
+
+    Each is measured from the point of its circle that is nearest to the line of the side, so that
+    a gap keeps its digits however narrow it is. Pairs hold the values at the start and at the end.
+    """
+
+    #: The side of the diagram.
+    side: Array
+    #: The sector across the side, or -1 at a wall.
+    twin: Array
+    #: (n, 2): the angle of the arc, from the normal of the side.
+    angle: Array
+    #: (n, 2): the piece of the side, along its normal and along itself.
+    height: Array
+    along: Array
+
+
+@dataclass(frozen=True)
+class Strips:
+    """Strips of matrix through some nips, whose straight edges the mesh must follow.
+
+    ``half_widths`` maps a side of the diagram, and its twin alike, to half the strip's width. The
+    mesh is graded toward the corners of each strip, down to ``finest`` times that.
+    """
+
+    half_widths: Mapping[int, float]
+    finest: float
+
+
+def end_coordinates(diagram: Diagram) -> tuple[Array, Array]:
+    """The ends of each side, (n, 2) twice: from the center along its normal, and along itself."""
+    x, y = np.moveaxis(diagram.ends, 2, 0)
+    cos, sin = diagram.normal.T[:, :, None]
+    return x * cos + y * sin, y * cos - x * sin
+
+
+def cut(diagram: Diagram, radii: Array, step: float, cusp: float, strips: Strips | None) -> Sectors:
+    """Cut the sides so that neighboring sectors differ in width by ``exp(step)`` at most.
+
+    Where circles touch, the sectors shrink to about ``cusp`` times the smaller radius.
+    """
+    radius = radii[diagram.fiber]
+    across, along = end_coordinates(diagram)
+    lift = across - (radius + diagram.clearance)[:, None]  # of an end that was merged with another
+    power = diagram.clearance * (diagram.clearance + 2 * radius)
+    half_widths = strips.half_widths if strips else {}
+
+    cuts: list[Array] = []  # for each side: angle, height, along
+    for side, twin in enumerate(diagram.twin.tolist()):
+        start, end = along[side].tolist()
+        if 0 <= twin < side:
+            s = -cuts[twin][2, ::-1]
+        elif strips and side in half_widths:
+            s = _around_strip(start, end, half_widths[side], strips.finest, step)
+        elif power[side] == 0 and start < 0 < end:
+            scale = cusp * min(radius[side], radius[twin if twin >= 0 else side])
+            s = np.append(_graded(start, 0, scale, step)[:-1], _graded(0, end, scale, step))
+        else:
+            s = _graded(start, end, math.sqrt(power[side]) or min(abs(start), abs(end)), step)
+        height = np.full(len(s), diagram.clearance[side])
+        height[[0, -1]] += lift[side]
+        angle = np.arctan2(s, radius[side] + height)
+        if side in half_widths:
+            # The strip's edges are parallel to the normal, and do not point at the center.
+            edge = half_widths[side]
+            turn = math.asin(edge / radius[side]) - math.atan2(edge, radius[side] + height[1])
+            angle += np.interp(s, [s[0], -edge, edge, s[-1]], [0, -turn, turn, 0])
+        cuts.append(np.array([angle, height, s]))
+
+    counts = np.array([values.shape[1] - 1 for values in cuts])
+    sides = np.repeat(np.arange(len(cuts)), counts)
+    stop, twins = np.cumsum(counts), diagram.twin[sides]
+    rank = np.arange(len(sides)) - (stop - counts)[sides]
+    first = np.concatenate([values[:, :-1] for values in cuts], axis=1)
+    second = np.concatenate([values[:, 1:] for values in cuts], axis=1)
+    pairs = np.stack([first, second], axis=2)
+    return Sectors(sides, np.where(twins < 0, -1, stop[twins] - 1 - rank), *pairs)
+
+
+def _graded(start: float, end: float, scale: float, step: float) -> Array:
+    """Points evenly spaced in ``asinh(s / scale)``.
+
+    The field between two circles is singular at their limit points, at ``s = ±i √power``. With
+    that scale every piece is equally far from them for its length, so all converge alike.
+    """
+    low, high = math.asinh(start / scale), math.asinh(end / scale)
+    count = max(1, math.ceil((high - low) / step - 1e-6))
+    points = scale * np.sinh(low + (high - low) / count * np.arange(count + 1))
+    points[[0, -1]] = start, end
+    return points
+
+
+def _around_strip(start: float, end: float, edge: float, finest: float, step: float) -> Array:
+    """Points graded toward ``±edge`` from both sides."""
+    left, inside, right = (
+        _graded(0, length, finest * edge, step) for length in (-edge - start, edge, end - edge)
+    )
+    parts = (-edge - left[:0:-1], inside[:-1] - edge, edge - inside[:0:-1], edge + right)
+    return np.concatenate(parts)
