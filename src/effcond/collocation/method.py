@@ -181,8 +181,8 @@ def _published(fibers: Fibers, scheme: str, points: int | None, load: int | None
     tensor = series.conductivity * np.eye(2)
     info = {"points": points, "unknowns": len(series.coefficients), **series.residuals()}
     advice = "The scheme has too few points or too many for it: use scheme='stable'."
-    rounding = np.full(2, series.rounding)
-    return _Answer(tensor, _distance(fibers, tensor), rounding, info, field, advice)
+    error = _distance(fibers, tensor)
+    return _Answer(tensor, error, np.minimum(error, series.rounding), info, field, advice)
 
 
 def _distance(fibers: Fibers, tensor: Array) -> Array:

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from effcond.collocation.fibers import Fibers
+from effcond.collocation.stable import EPSILON
 from effcond.collocation.sums import nearest_image
 from effcond.errors import ConvergenceError
 from effcond.support.types import Array
@@ -32,7 +33,7 @@ class Series:
     fibers: Fibers
     coefficients: Array
     conductivity: float
-    rounding: float  # of the conductivity: what the linear solve loses
+    rounding: float  # of the conductivity: what the linear solve loses, inf if unknown
 
     def potential(self, z: Array, load: int) -> tuple[Array, Array]:
         """The complex potential and its derivative, as `fields.sample` wants them."""
@@ -71,10 +72,10 @@ def collocate(fibers: Fibers, scheme: str, points: int) -> Series:
         raise ConvergenceError(
             f"scheme={scheme!r} is singular at points={points}: use fewer, or scheme='stable'"
         ) from error
-    slack = abs(matrix @ coefficients - load) + np.finfo(float).eps * abs(matrix) @ abs(
-        coefficients
-    )
-    return Series(fibers, coefficients, float(heat @ coefficients), float(abs(adjoint) @ slack))
+    slack = abs(matrix @ coefficients - load) + EPSILON * abs(matrix) @ abs(coefficients)
+    trusted = EPSILON * np.linalg.cond(matrix / abs(matrix).max(axis=0)) < 0.1
+    rounding = float(abs(adjoint) @ slack) if trusted else np.inf
+    return Series(fibers, coefficients, float(heat @ coefficients), rounding)
 
 
 def _basis(fibers: Fibers, z: Array, count: int) -> tuple[Array, Array]:
