@@ -19,7 +19,7 @@ LINES = 600  # along each edge of a 3-D cell
 def fractions(cell: "Cell") -> Array:
     """The fraction of each of ``cell.phases``.
 
-    Where shapes overlap or are clipped it is good to about 1e-10 in 2-D and 1e-5 in 3-D.
+    Where shapes overlap or are clipped it is good to about 1e-10 in 2-D and 1e-4 in 3-D.
     """
     volumes = _of_balls(cell)
     if volumes is None:
