@@ -46,9 +46,10 @@ def test_volume_and_sides(build, arguments, volume, sides, order, rel):
 @pytest.mark.parametrize(
     ("build", "arguments", "message"),
     [
-        (rectangle_mesh, ((1, 2, 3), 2), "size must be 2 finite"),
-        (rectangle_mesh, ((1, 0), 2), "size must be positive"),
-        (box_mesh, (1, 2.5), "divisions must be whole"),
+        (rectangle_mesh, ((1, 2, 3), 2), "size must be 2 numbers"),
+        (rectangle_mesh, ((1, 0), 2), "size must be above 0"),
+        (box_mesh, (1, 2.5), "divisions must be a whole"),
+        (box_mesh, (1, 100_000), "Lower divisions"),
         (disc_mesh, ("wide", 2), "radius"),
         (sector_mesh, ((2, 1), 90, 2), "radii"),
         (sector_mesh, ((1, 2), 400, 8), "degrees"),

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from effcond.geometry.blocks import Block, cofactors, jacobians, measures
-from effcond.geometry.mesh_types import Array
+from effcond.support.types import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +93,22 @@ class Integrals:
             gradient = chunk.gradients(u[chunk.block.nodes])
             result[chunk.span] = gradient.reshape(len(gradient), -1).T
         return result
+
+    def nodal(self, values: Array) -> Array:
+        """Values (Q, k) carried to the nodes: extrapolated in each cell, averaged by volume."""
+        parts = [np.zeros((values.shape[1] + 1, 0))]
+        for chunk in self.chunks:
+            volume = chunk.weights.sum(axis=1, keepdims=True)
+            local = chunk.take(values, 1) @ np.linalg.pinv(chunk.shape).T
+            parts.append(
+                (volume * np.concatenate([local, np.ones_like(local[:1])])).reshape(
+                    len(local) + 1, -1
+                )
+            )
+        *sums, volumes = (
+            np.bincount(self._rows, row, len(self.points)) for row in np.hstack(parts)
+        )
+        return np.stack(sums, axis=1) / np.where(volumes > 0, volumes, 1)[:, None]
 
     def stiffness(self, k: ArrayLike) -> sparse.csr_matrix:
         """∫ ∇v · k ∇u, for k a number, (Q,), (dim, dim) or (Q, dim, dim)."""

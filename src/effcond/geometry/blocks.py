@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from effcond.geometry.elements import ELEMENTS, Element
-from effcond.geometry.mesh_types import Array
+from effcond.support.types import Array
 
 _CHUNK = 20_000  # integration points at a time, whose temporaries fit the processor's cache
 
@@ -76,6 +76,14 @@ def volumes(points: Array, block: Block) -> Array:
     return result
 
 
+def normals(points: Array, corners: Array) -> Array:
+    """Normals (m, dim) of facets with these corners, as long as the facets are large."""
+    x = [points[column] for column in corners.T]
+    if len(x) == 2:
+        return (x[1] - x[0])[:, ::-1] * [1, -1]
+    return np.cross(x[2] - x[0], x[-1] - x[1]) / 2
+
+
 def row_labels(rows: Array) -> Array:
     """Labels 0, 1, ... for the rows of an array of integers from -1 up; equal rows share one."""
     labels = np.zeros(len(rows), dtype=np.int64)
@@ -93,6 +101,7 @@ class Facets:
 
     block: Block  # with the region of that cell
     cell: Array  # (m,), counted through all blocks
+    slots: Array  # (m, n): where its nodes stand among those of all cells, laid end to end
     label: Array  # (m,), the same for the two sides of one facet
 
     @property
@@ -109,24 +118,29 @@ class Facets:
 
 def facets(blocks: Sequence[Block]) -> list[Facets]:
     """Every facet of every cell, by kind. Those collapsed to a line or a point are left out."""
-    found: dict[str, list[tuple[Array, Array, Array]]] = {}
-    first = 0
+    found: dict[str, list[tuple[Array, ...]]] = {}
+    first = slot = 0
     for block in blocks:
+        cells = np.arange(first, first + len(block))
+        starts = slot + block.nodes.shape[1] * np.arange(len(block))[:, None]
         for kind, local in block.element.facets:
-            cells = np.arange(first, first + len(block))
-            found.setdefault(kind, []).append((block.nodes[:, local], block.region, cells))
-        first += len(block)
+            part = (block.nodes[:, local], block.region, cells, starts + local)
+            found.setdefault(kind, []).append(part)
+        first, slot = first + len(block), slot + block.nodes.size
     result = []
     for kind, parts in found.items():
-        nodes, region, cells = (np.concatenate(column) for column in zip(*parts, strict=True))
+        nodes, region, cells, slots = (
+            np.concatenate(column) for column in zip(*parts, strict=True)
+        )
         corners = np.sort(nodes[:, : ELEMENTS[kind].corners], axis=1)
         repeated = corners[:, 1:] == corners[:, :-1]
         block = Block(kind, nodes, region)
         if repeated.any():
             keep = (~repeated).sum(axis=1) >= ELEMENTS[kind].dim
             corners[:, 1:][repeated] = -1
-            block, cells, corners = block[keep], cells[keep], np.sort(corners[keep], axis=1)
-        result.append(Facets(block, cells, row_labels(corners)))
+            block, cells, slots = block[keep], cells[keep], slots[keep]
+            corners = np.sort(corners[keep], axis=1)
+        result.append(Facets(block, cells, slots, row_labels(corners)))
     return result
 
 

@@ -14,8 +14,8 @@ from functools import cached_property
 
 import numpy as np
 
-from effcond.geometry.mesh_types import Array
 from effcond.geometry.quadrature import product_rule
+from effcond.support.types import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from effcond.errors import InputError
+from effcond.geometry.base import Geometry
 from effcond.geometry.blocks import Block, surface, used_nodes, volumes, within
 from effcond.geometry.mesh_checks import checked
-from effcond.geometry.mesh_input import as_blocks, as_boundary, as_points, frozen, present
-from effcond.geometry.mesh_types import Array, Phase
+from effcond.geometry.mesh_input import as_blocks, as_boundary, as_points, present
+from effcond.support import checks
+from effcond.support.types import Array, Phase
 
 
-class Mesh:
+class Mesh(Geometry):
     """An immutable mesh in 2-D or 3-D, of one kind of cell or a mixture.
 
     Parameters
@@ -33,6 +35,11 @@ class Mesh:
         for the outer facets that have no others.
     periodic
         Whether the mesh is one period of a composite, with matching nodes on opposite faces.
+    period
+        For a periodic mesh whose outline is not a box, its period along each axis. Every outer
+        facet must then have a twin, so pores are meshed too.
+    aliases
+        A second key by which ``props`` may give a phase, such as its tag in a file.
     size_stated
         Whether the coordinates are real lengths, as an interface resistance needs.
     check
@@ -45,7 +52,7 @@ class Mesh:
     blocks
         The cells, by kind; each block has ``kind``, ``nodes`` and ``region``.
     origin, size
-        The lowest corner and the edges of the bounding box.
+        The lowest corner and the edges of the bounding box; with ``period``, of one period.
 
     Examples
     --------
@@ -60,8 +67,10 @@ class Mesh:
     points: Array
     blocks: tuple[Block, ...]
     phases: tuple[Phase, ...]
-    periodic: bool
-    size_stated: bool
+    periodic: bool = False
+    period: tuple[float, ...] | None
+    aliases: dict[Phase, Phase]
+    size_stated: bool = True
     _boundaries: dict[Any, tuple[Block, ...] | Array]
 
     def __init__(
@@ -72,6 +81,8 @@ class Mesh:
         *,
         boundaries: Mapping[Any, Any] | None = None,
         periodic: bool = False,
+        period: Sequence[float] | None = None,
+        aliases: Mapping[Phase, Phase] | None = None,
         size_stated: bool = True,
         check: bool = True,
     ) -> None:
@@ -80,13 +91,17 @@ class Mesh:
         if not blocks:
             raise InputError(f"cells is empty: a mesh needs at least one {x.shape[1]}-D cell")
         blocks, names = present(checked(x, blocks) if check else blocks, phases)
-        if not isinstance(periodic, bool | np.bool_):
-            raise InputError(f"periodic must be True or False, not {periodic!r}")
+        if period is not None:
+            period, periodic = checks.vector("period", period, (x.shape[1],), above=0), True
         vars(self).update(
             points=x,
-            blocks=tuple(Block(b.kind, frozen(b.nodes), frozen(b.region)) for b in blocks),
+            blocks=tuple(
+                Block(b.kind, checks.frozen(b.nodes), checks.frozen(b.region)) for b in blocks
+            ),
             phases=names,
-            periodic=bool(periodic),
+            periodic=checks.flag("periodic", periodic),
+            period=period,
+            aliases=dict(aliases or {}),
             size_stated=bool(size_stated),
             _boundaries={
                 name: as_boundary(given, x, f"boundaries[{name!r}]")
@@ -124,11 +139,11 @@ class Mesh:
 
     @property
     def origin(self) -> tuple[float, ...]:
-        return tuple(self._box[0].tolist())
+        return (0.0,) * self.dim if self.period else tuple(self._box[0].tolist())
 
     @property
     def size(self) -> tuple[float, ...]:
-        return tuple((self._box[1] - self._box[0]).tolist())
+        return self.period or tuple((self._box[1] - self._box[0]).tolist())
 
     @property
     def regions(self) -> dict[Phase, Array]:
@@ -219,6 +234,8 @@ class Mesh:
             phases,
             boundaries=self._boundaries,
             periodic=self.periodic,
+            period=self.period,
+            aliases=self.aliases if phases is self.phases else None,
             size_stated=self.size_stated,
             check=check,
         )

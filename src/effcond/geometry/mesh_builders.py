@@ -10,7 +10,9 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.geometry.elements import BRICKS, ELEMENTS
 from effcond.geometry.mesh import Mesh
-from effcond.geometry.mesh_types import Array
+from effcond.support import checks
+from effcond.support.memory import reserve
+from effcond.support.types import Array
 
 
 def rectangle_mesh(
@@ -66,8 +68,7 @@ def disc_mesh(radius: float, divisions: int, *, order: int = 2) -> Mesh:
     >>> round(4 * disc.volume_fractions["matrix"], 4)
     3.1416
     """
-    (length,) = _lengths(radius, 1, "radius")
-    (count,) = _counts(divisions, 1)
+    length, count = checks.number("radius", radius, above=0), checks.count("divisions", divisions)
     half, kind = (count + 1) // 2, _kind(2, order)
     core, core_nodes = grid((2 * half, 2 * half), kind)
     ring, ring_nodes = grid((max(1, count - half), 2 * half), kind)
@@ -108,18 +109,18 @@ def sector_mesh(
     >>> list(sector_mesh((1.0, 2.0), 90, (2, 4)).boundaries)
     ['inner', 'outer', 'start', 'end']
     """
-    inner, outer = _numbers(radii, 2, "radii")
+    inner, outer = checks.vector("radii", radii, (2,))
     if not 0 <= inner < outer:
-        raise InputError(f"radii must be (inner, outer) with 0 <= inner < outer, not {radii!r}")
-    start, end = _numbers((0, degrees) if np.isscalar(degrees) else degrees, 2, "degrees")
+        raise InputError(f"radii must be (inner, outer) with 0 <= inner < outer, not {radii!r}.")
+    start, end = checks.vector("degrees", degrees if np.iterable(degrees) else (0, degrees), (2,))
     closed = abs(end - start - 360) < 1e-9
     if not (0 < end - start < 360 or closed):
-        raise InputError(f"degrees must span more than 0 and at most 360, not {degrees!r}")
-    counts, kind = _counts(divisions, 2), _kind(2, order)
+        raise InputError(f"degrees must span more than 0 and at most 360, not {degrees!r}.")
+    counts, kind = checks.counts("divisions", divisions, 2), _kind(2, order)
     if (end - start) / counts[1] > 120:
         raise InputError(
             f"divisions={divisions!r} gives cells of more than 120 degrees: use at least "
-            f"{int(np.ceil((end - start) / 120))} along the arc"
+            f"{int(np.ceil((end - start) / 120))} along the arc."
         )
     unit, nodes = grid(counts, kind)
     out, along = unit.T
@@ -135,6 +136,10 @@ def grid(divisions: Sequence[int], kind: str) -> tuple[Array, Array]:
     """Points (n, dim) in the unit box and the nodes (m, k) of its cells, the last axis fastest."""
     element = ELEMENTS[kind]
     steps = element.order * np.array(divisions)
+    cells = np.prod(divisions, dtype=float)
+    reserve(
+        int(cells * 60 * len(element.nodes)), f"a mesh of {cells:.3g} cells", "Lower divisions."
+    )
     lattice = np.arange(np.prod(steps + 1)).reshape(steps + 1)
     first = lattice[(slice(0, -1, element.order),) * element.dim].ravel()
     nodes = first[:, None] + lattice[tuple((element.order * element.nodes).astype(int).T)]
@@ -144,8 +149,9 @@ def grid(divisions: Sequence[int], kind: str) -> tuple[Array, Array]:
 
 
 def _box(dim: int, size: Any, divisions: Any, order: int, periodic: bool) -> Mesh:
-    lengths, kind = _lengths(size, dim, "size"), _kind(dim, order)
-    unit, nodes = grid(_counts(divisions, dim), kind)
+    lengths = checks.vector("size", size if np.iterable(size) else [size] * dim, (dim,), above=0)
+    kind = _kind(dim, order)
+    unit, nodes = grid(checks.counts("divisions", divisions, dim), kind)
     sides = {
         "xyz"[axis] + side: np.flatnonzero(unit[:, axis] == end)
         for axis in range(dim)
@@ -168,31 +174,4 @@ def _welded(z: Array, kind: str, nodes: Array, sides: dict[str, Array]) -> Mesh:
 
 
 def _kind(dim: int, order: int) -> str:
-    if order not in (1, 2):
-        raise InputError(f"order must be 1 or 2, not {order!r}")
-    return BRICKS[dim, order]
-
-
-def _numbers(value: Any, count: int, name: str) -> Array:
-    try:
-        numbers = np.broadcast_to(np.asarray(value, dtype=float), count)
-    except (TypeError, ValueError):
-        numbers = np.full(count, np.nan)
-    if not np.isfinite(numbers).all():
-        wanted = "a finite number" if count == 1 else f"{count} finite numbers"
-        raise InputError(f"{name} must be {wanted}, not {value!r}")
-    return numbers
-
-
-def _lengths(value: Any, count: int, name: str) -> Array:
-    lengths = _numbers(value, count, name)
-    if (lengths <= 0).any():
-        raise InputError(f"{name} must be positive, not {value!r}")
-    return lengths
-
-
-def _counts(divisions: Any, count: int) -> list[int]:
-    counts = _numbers(divisions, count, "divisions")
-    if (counts < 1).any() or (counts % 1).any():
-        raise InputError(f"divisions must be whole numbers from 1 up, not {divisions!r}")
-    return [int(n) for n in counts]
+    return BRICKS[dim, checks.choice("order", order, (1, 2))]

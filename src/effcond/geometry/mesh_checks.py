@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from effcond.errors import InputError
-from effcond.geometry.blocks import Block, facets, jacobians, measures
-from effcond.geometry.mesh_types import Array
+from effcond.geometry.blocks import Block, facets, jacobians, measures, normals
+from effcond.support.types import Array
 
 # A cell is flat if its volume is this small against the product of its edges.
 _FLAT = 1e-13
@@ -56,7 +56,7 @@ def _counter_clockwise(points: Array, block: Block, first: int) -> Block:
         if bad.any():
             where = points[block.nodes[bad.argmax()]].mean(axis=0)
             cells_named = _named(first + np.flatnonzero(bad), where)
-            raise InputError(f"the mesh's {block.kind} {cells_named} {fault}: {cure}")
+            raise InputError(f"The mesh's {block.kind} {cells_named} {fault}: {cure}.")
     if not clockwise.any():
         return block
     nodes = np.where(clockwise[:, None], block.nodes[:, element.mirror], block.nodes)
@@ -79,8 +79,8 @@ def _check_orders(blocks: Sequence[Block]) -> None:
     if len({block.element.order for block in blocks}) > 1:
         kinds = ", ".join(sorted({block.kind for block in blocks}))
         raise InputError(
-            f"the mesh mixes linear and quadratic cells ({kinds}), whose sides do not fit each "
-            "other: mesh it in one order"
+            f"The mesh mixes linear and quadratic cells ({kinds}), whose sides do not fit each "
+            "other: mesh it in one order."
         )
 
 
@@ -89,8 +89,8 @@ def _check_neighbors(points: Array, blocks: Sequence[Block]) -> None:
     for sides in facets(blocks):
         one, other = sides.pairs()
         nodes, count = sides.block.nodes, sides.block.element.corners
-        normals = [_normals(points, nodes[side, :count]) for side in (one, other)]
-        overlap = (normals[0] * normals[1]).sum(axis=1) > 0
+        outward = [normals(points, nodes[side, :count]) for side in (one, other)]
+        overlap = (outward[0] * outward[1]).sum(axis=1) > 0
         overlap[1:] |= one[1:] == other[:-1]  # three cells on one facet
         apart = (nodes[one].max(axis=1) != nodes[other].max(axis=1)) | (
             nodes[one, count:].sum(axis=1) != nodes[other, count:].sum(axis=1)
@@ -102,14 +102,7 @@ def _check_neighbors(points: Array, blocks: Sequence[Block]) -> None:
             if bad.any():
                 cells = np.unique(sides.cell[np.concatenate([one[bad], other[bad]])])
                 where = points[nodes[one[bad.argmax()]]].mean(axis=0)
-                raise InputError(f"the mesh's {_named(cells, where)} {fault}")
-
-
-def _normals(points: Array, corners: Array) -> Array:
-    x = [points[column] for column in corners.T]
-    if len(x) == 2:
-        return x[1] - x[0]  # the tangent serves as well
-    return np.cross(x[2] - x[0], x[-1] - x[1])
+                raise InputError(f"The mesh's {_named(cells, where)} {fault}.")
 
 
 def _named(cells: Array, where: Array) -> str:

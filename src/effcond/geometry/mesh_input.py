@@ -10,13 +10,8 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.geometry.blocks import Block
 from effcond.geometry.elements import ELEMENTS
-from effcond.geometry.mesh_types import Array, Phase
-
-
-def frozen(array: Array) -> Array:
-    """The same array, read-only."""
-    array.flags.writeable = False
-    return array
+from effcond.support.checks import frozen, phase_name
+from effcond.support.types import Array, Phase
 
 
 def as_points(points: Any) -> Array:
@@ -52,7 +47,7 @@ def present(blocks: Sequence[Block], phases: Any) -> tuple[tuple[Block, ...], tu
     """The blocks and their phases, without the phases that have no cells."""
     if isinstance(phases, str) or not isinstance(phases, Iterable):
         raise InputError(f"phases must be a list of names, not {phases!r}")
-    names = [phase.item() if isinstance(phase, np.generic) else phase for phase in phases]
+    names = [phase_name("A phase", phase) for phase in phases]
     if len(set(names)) < len(names):
         raise InputError(f"phases must differ from each other, but are {names}")
     regions = [_indices(b.region, len(names), "the regions of cells", "phases") for b in blocks]

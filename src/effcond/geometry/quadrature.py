@@ -7,7 +7,7 @@ from functools import cache, reduce
 
 import numpy as np
 
-from effcond.geometry.mesh_types import Array
+from effcond.support.types import Array
 
 Rule = tuple[Array, Array]  # points (q, dim) and weights (q,)
 

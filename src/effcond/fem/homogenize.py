@@ -1,0 +1,173 @@
+"""The effective tensor of a mesh."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from effcond.fem.assembly import Integrals
+from effcond.fem.joints import Contacts, conducting, join, least_resistance, resistances, singular
+from effcond.fem.links import Links
+from effcond.fem.loads import Body, Solution, solve_loads
+from effcond.fem.outline import Outline, check_box, check_holes, twins
+from effcond.geometry.blocks import Block, Facets, facets
+from effcond.geometry.fields import MeshField
+from effcond.geometry.mesh import Mesh
+from effcond.properties import PhaseTable
+from effcond.result import Result
+from effcond.support.memory import reserve
+from effcond.support.types import Array
+
+_BYTES = 40  # at the peak, for each entry of an element matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Homogenized(Solution):
+    """A solution with the mesh that its temperatures belong to.
+
+    That mesh has the cells of the given one, in order, and its nodes, followed by a copy of each
+    for the far side of a jump.
+    """
+
+    mesh: Mesh
+    field: MeshField | None
+
+    def result(self) -> Result:
+        return self.as_result(self.field)
+
+
+def homogenize(
+    mesh: Mesh,
+    properties: PhaseTable,
+    directions: Sequence[int],
+    tol: float,
+    *,
+    fields: bool = False,
+    progress: bool | None = None,
+) -> Homogenized:
+    """Solve a mesh. `properties` may hold more phases than the mesh, in any order."""
+    entries = sum(block.nodes.size * block.nodes.shape[1] for block in mesh.blocks)
+    reserve(_BYTES * entries, f"A mesh of {mesh.cell_count} cells", "Use a coarser mesh.")
+    properties = _in_order(properties, mesh)
+    body, split = _body(mesh, properties)
+    solution = solve_loads(body, directions, tol, progress, whole=True)
+    temperatures = {j: t[: len(split.points)] for j, t in solution.temperatures.items()}
+    field = _field(split, properties, temperatures[directions[0]]) if fields else None
+    return Homogenized(**vars(solution) | {"temperatures": temperatures}, mesh=split, field=field)
+
+
+def _in_order(properties: PhaseTable, mesh: Mesh) -> PhaseTable:
+    if properties.names == mesh.phases:
+        return properties
+    rows = [properties.names.index(phase) for phase in mesh.phases]
+    return dataclasses.replace(
+        properties,
+        names=mesh.phases,
+        tensors=properties.tensors[rows],
+        resistance=properties.resistance[np.ix_(rows, rows)],
+        axial=properties.axial[rows],
+        oriented=properties.oriented[rows],
+    )
+
+
+def _body(mesh: Mesh, properties: PhaseTable) -> tuple[Body, Mesh]:
+    sides = facets(mesh.blocks)
+    outlines = [Outline.of(mesh, some) for some in sides]
+    check_box(mesh, outlines)
+    exposed = np.zeros(len(mesh.points), dtype=bool)
+    if not mesh.period:
+        check_holes(mesh, outlines)
+        for outline in outlines:
+            exposed[outline.block.nodes[outline.face < 0]] = True
+
+    solids = conducting(properties)
+    least, neglected = least_resistance(properties, np.prod(mesh.size) / mesh.cell_count)
+    contacts = []
+    if exposed.any() or not solids.all() or properties.resistance.any():
+        contacts += [_inner(some, properties, least) for some in sides]
+    if mesh.periodic:
+        contacts += [_wrapped(mesh, outline, properties, least) for outline in outlines]
+    nodes = np.concatenate([block.nodes.ravel() for block in mesh.blocks])
+    solid = np.concatenate([solids[b.region].repeat(b.nodes.shape[1]) for b in mesh.blocks])
+    # A collapsed cell holds one node in several slots, which must stay together.
+    lead = np.concatenate(list(_first_slots(mesh.blocks)))
+    contacts = [dataclasses.replace(c, one=lead[c.one], other=lead[c.other]) for c in contacts]
+    joined = join(mesh.points, nodes, solid & (lead == np.arange(len(lead))), contacts, exposed)
+    nodes = joined.nodes[lead]
+
+    split = _renumbered(mesh, joined.points, nodes)
+    stiffness = _integrals(joined.points, split, properties).stiffness_of(
+        lambda chunk: (
+            properties.scalars[chunk.block.region, None]
+            if properties.isotropic
+            else properties.tensors[chunk.block.region].transpose(1, 2, 0)[..., None]
+        )
+    )
+    links = Links(Links.of(stiffness).weights + joined.films.weights)
+    plates = None
+    if not mesh.periodic:
+        slots = [
+            np.concatenate([outline.slots[outline.face == face].ravel() for outline in outlines])
+            for face in range(2 * mesh.dim)
+        ]
+        plates = [nodes[some[solid[some]]] for some in slots]
+    origin, size = np.array(mesh.origin), np.array(mesh.size)
+    return Body(joined, links, origin, size, plates, neglected, singular(properties)), split
+
+
+def _inner(sides: Facets, properties: PhaseTable, least: float) -> Contacts:
+    one, other = sides.pairs()
+    nodes, region = sides.block.nodes, sides.block.region
+    order = (nodes[one][:, :, None] == nodes[other][:, None, :]).argmax(axis=2)
+    resistance = resistances(properties, region[one], region[other], least)
+    slots = sides.slots[one], sides.slots[other[:, None], order]
+    return Contacts(sides.block.kind, *slots, resistance, wraps=False)
+
+
+def _wrapped(mesh: Mesh, outline: Outline, properties: PhaseTable, least: float) -> Contacts:
+    one, other, order = twins(mesh, outline)
+    region = outline.block.region
+    resistance = resistances(properties, region[one], region[other], least)
+    slots = outline.slots[one], outline.slots[other[:, None], order]
+    return Contacts(outline.block.kind, *slots, resistance, wraps=True)
+
+
+def _first_slots(blocks: Sequence[Block]) -> Iterator[Array]:
+    """For each slot, the first one of its cell that holds the same node."""
+    start = 0
+    for block in blocks:
+        slots = start + np.arange(block.nodes.size).reshape(block.nodes.shape)
+        corners = np.sort(block.nodes[:, : block.element.corners], axis=1)
+        collapsed = np.flatnonzero((corners[:, 1:] == corners[:, :-1]).any(axis=1))
+        nodes = block.nodes[collapsed]
+        slots[collapsed] = slots[collapsed, :1] + (nodes[:, :, None] == nodes[:, None]).argmax(2)
+        start += slots.size
+        yield slots.ravel()
+
+
+def _renumbered(mesh: Mesh, points: Array, nodes: Array) -> Mesh:
+    if nodes.max() < len(mesh.points):
+        return mesh
+    parts = np.split(nodes, np.cumsum([block.nodes.size for block in mesh.blocks])[:-1])
+    cells = [
+        (block.kind, part.reshape(block.nodes.shape), block.region)
+        for block, part in zip(mesh.blocks, parts, strict=True)
+    ]
+    options = {"periodic": mesh.periodic, "period": mesh.period, "size_stated": mesh.size_stated}
+    return Mesh(points[: nodes.max() + 1], cells, mesh.phases, check=False, **options)
+
+
+def _integrals(points: Array, mesh: Mesh, properties: PhaseTable) -> Integrals:
+    solids = conducting(properties)
+    return Integrals(points, [block[solids[block.region]] for block in mesh.blocks])
+
+
+def _field(mesh: Mesh, properties: PhaseTable, temperature: Array) -> MeshField:
+    cells = _integrals(mesh.points, mesh, properties)
+    gradient = cells.gradients(np.nan_to_num(temperature))
+    flux = cells.nodal(-np.einsum("qij,qj->qi", properties.tensors[cells.region], gradient))
+    blocks = tuple((block.kind, block.nodes) for block in mesh.blocks)
+    return MeshField(mesh.points, blocks, temperature, flux)

@@ -1,0 +1,145 @@
+"""How cells are joined: in perfect contact, through a resistance, or not at all.
+
+Cells share a node only if a chain of facets in perfect contact leads around it from one to the
+other. So the temperature can jump across an interface, and cells that touch at a point or along
+an edge pass no heat there. A *slot* is one node of one cell, counted with all cells end to end.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from effcond.fem.assembly import Integrals
+from effcond.fem.links import Links
+from effcond.geometry.blocks import Block
+from effcond.properties import PhaseTable
+from effcond.support.types import Array
+
+# A resistance below this share of one cell's would only spoil the matrix.
+_NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Contacts:
+    """Facets of one kind between two cells, as the slots on either side, node for node."""
+
+    kind: str
+    one: Array  # (m, n)
+    other: Array  # (m, n)
+    resistance: Array  # (m,); inf beside a pore
+    wraps: bool  # whether the two sides lie a period apart
+
+
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """The nodes once they are split. The first ones keep the numbers that they had."""
+
+    points: Array  # (n, dim)
+    nodes: Array  # the node in each slot
+    twin: Array  # (n,): the node that stands for all periodic copies of each
+    films: Links  # across the interfaces that have a resistance
+
+
+def conducting(properties: PhaseTable) -> Array:
+    """Which phases are not pores."""
+    return properties.tensors.any(axis=(1, 2))
+
+
+def singular(properties: PhaseTable) -> bool:
+    """Whether some phase conducts in one direction and not in another."""
+    principal = np.linalg.eigvalsh(properties.tensors[conducting(properties)])
+    return bool((principal[:, 0] < 1e-14 * principal[:, -1]).any())
+
+
+def least_resistance(properties: PhaseTable, volume: float) -> tuple[float, float]:
+    """The least resistance to keep between cells of this volume, and the relative error of that."""
+    given, k = properties.resistance, properties.tensors.max()
+    if not (given.any() and k):
+        return 0.0, 0.0
+    one_cell = volume ** (1 / properties.tensors.shape[1]) / k
+    least = _NEGLIGIBLE * one_cell
+    return least, 4 * given[given <= least].max() / one_cell
+
+
+def resistances(properties: PhaseTable, one: Array, other: Array, least: float) -> Array:
+    """The resistance between cells of these phases: inf beside a pore, 0 if below `least`."""
+    solid, given = conducting(properties), properties.resistance[one, other]
+    return np.where(solid[one] & solid[other], np.where(given > least, given, 0.0), np.inf)
+
+
+def join(
+    points: Array, nodes: Array, solid: Array, contacts: Sequence[Contacts], exposed: Array
+) -> Joined:
+    """Split and tie the nodes. `solid` marks the slots that conduct, `exposed` nodes at holes."""
+    points, nodes = _split(points, nodes, solid, [c for c in contacts if not c.wraps], exposed)
+    ties, films = [], []
+    for contact in contacts:
+        if contact.wraps:
+            perfect = contact.resistance == 0
+            ties.append((nodes[contact.one[perfect]], nodes[contact.other[perfect]]))
+        film = (contact.resistance > 0) & (contact.resistance < np.inf)
+        if film.any():
+            one, other = nodes[contact.one[film]], nodes[contact.other[film]]
+            if contact.wraps:
+                # Copies of the far side are brought here, so that no link spans a period.
+                copies = len(points) + np.arange(one.size).reshape(one.shape)
+                points = np.vstack([points, points[one.ravel()]])
+                ties.append((copies, other))
+                other = copies
+            films.append((contact.kind, one, other, contact.resistance[film]))
+    labels = _components(len(points), ties)
+    twin = np.unique(labels, return_index=True)[1][labels]
+    links = sparse.csr_matrix((len(points),) * 2)
+    for kind, one, other, resistance in films:
+        links = links + _film(points, kind, one, other, resistance).weights
+    return Joined(points, nodes, twin, Links(links))
+
+
+def _split(
+    points: Array, nodes: Array, solid: Array, contacts: Sequence[Contacts], exposed: Array
+) -> tuple[Array, Array]:
+    doubtful = exposed.copy()
+    for contact in contacts:
+        doubtful[nodes[contact.one[contact.resistance > 0]]] = True
+    chosen = doubtful[nodes] & solid
+    slots = np.flatnonzero(chosen)
+    if not len(slots):
+        return points, nodes
+    place = np.cumsum(chosen, dtype=nodes.dtype) - 1
+    pairs = []
+    for contact in contacts:
+        shared = chosen[contact.one] & (contact.resistance == 0)[:, None]
+        pairs.append((place[contact.one[shared]], place[contact.other[shared]]))
+    group = _components(len(slots), pairs)
+    origin = np.empty(group.max() + 1, dtype=nodes.dtype)
+    origin[group] = nodes[slots]
+    extra = np.ones(len(origin), dtype=bool)
+    extra[np.unique(origin, return_index=True)[1]] = False
+    split = nodes.copy()
+    split[slots] = np.where(extra, len(points) + np.cumsum(extra) - 1, origin)[group]
+    return np.vstack([points, points[origin[extra]]]), split
+
+
+def _components(count: int, pairs: Sequence[tuple[Array, Array]]) -> Array:
+    if not pairs:
+        return np.arange(count)
+    a, b = (np.concatenate([side.ravel() for side in sides]) for sides in zip(*pairs, strict=True))
+    graph = sparse.csr_matrix((np.ones(len(a)), (a, b)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def _film(points: Array, kind: str, one: Array, other: Array, resistance: Array) -> Links:
+    """∫ (T_one - T_other)² / R over the facets."""
+    own = np.arange(one.size)
+    block = Block(kind, own.reshape(one.shape), np.zeros(len(one), dtype=int))
+    facets = Integrals(points[one.ravel()], [block])
+    jump = sparse.csr_matrix(
+        (np.tile([1.0, -1.0], len(own)), (own.repeat(2), np.stack([one, other], axis=-1).ravel())),
+        shape=(len(own), len(points)),
+    )
+    return Links.of(jump.T.tocsr() @ (facets.mass(1 / resistance[facets.cell]) @ jump))

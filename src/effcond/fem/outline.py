@@ -1,0 +1,170 @@
+"""The outer facets of a mesh: on the faces of its box, paired across the period, or at holes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from effcond.errors import InputError
+from effcond.geometry.blocks import Block, Facets, normals
+from effcond.geometry.mesh import Mesh
+from effcond.support.checks import AXES
+from effcond.support.types import Array
+
+# Coordinates that were saved with six digits may differ by this share of the largest.
+_DIGITS = 2e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """The outer facets of one kind."""
+
+    block: Block
+    cell: Array  # (m,)
+    slots: Array  # (m, n)
+    center: Array  # (m, dim)
+    normal: Array  # (m, dim): outward, as long as the facet is large
+    slack: Array  # (m,): how far from the facet a point may be and count as on it
+    face: Array  # (m,): 2 axis at the low end of an axis, 2 axis + 1 at the high end, or -1
+
+    @staticmethod
+    def of(mesh: Mesh, sides: Facets) -> Outline:
+        outer = sides.outer
+        block = sides.block[outer]
+        x = mesh.points[block.nodes]
+        low, high = x.min(axis=1), x.max(axis=1)
+        normal = normals(mesh.points, block.nodes[:, : block.element.corners])
+        width = np.linalg.norm(normal, axis=1) / np.linalg.norm(high - low, axis=1) ** (
+            mesh.dim - 2
+        )
+        start, end = np.array(mesh.origin), np.add(mesh.origin, mesh.size)
+        slack = np.minimum(_DIGITS * np.abs([start, end]).max(), 0.05 * width)
+        on = (
+            np.stack([high - start, end - low], axis=-1).reshape(len(x), 2 * mesh.dim)
+            <= slack[:, None]
+        )
+        face = np.where(on.any(axis=1), on.argmax(axis=1), -1)
+        return Outline(
+            block, sides.cell[outer], sides.slots[outer], x.mean(axis=1), normal, slack, face
+        )
+
+
+def face_name(face: int) -> str:
+    return AXES[face // 2] + ("min", "max")[face % 2]
+
+
+def check_box(mesh: Mesh, outlines: Sequence[Outline]) -> None:
+    """Refuse a mesh that is not a sample of a material."""
+    filled = sum(mesh.volume_fractions.values())
+    if filled > 1.001:
+        raise InputError(
+            f"The mesh's cells fill {filled:.4g} times its box, so some overlap. Cut each "
+            "inclusion out of the matrix before meshing (in Gmsh: BooleanFragments)."
+        )
+    if mesh.period:
+        return
+    faces = np.concatenate([outline.face for outline in outlines])
+    areas = np.concatenate([np.linalg.norm(outline.normal, axis=1) for outline in outlines])
+    covered = np.bincount(faces + 1, areas, 2 * mesh.dim + 1)[1:]
+    covered *= np.repeat(mesh.size, 2) / np.prod(mesh.size)
+    # A finely meshed curve grazes the box along a short stretch.
+    bare = [face_name(face) for face in np.flatnonzero(covered < 0.03 * filled**2)]
+    if bare:
+        raise InputError(
+            f"The mesh is not a box: it has no flat side on the faces {', '.join(bare)} of its "
+            "bounding box. An effective conductivity needs a rectangular sample, with its sides "
+            "along the axes; mesh any pores there as a region of conductivity 0. For heat flow "
+            "in a part of any shape, use effcond.heat."
+        )
+
+
+def twins(mesh: Mesh, outline: Outline) -> tuple[Array, Array, Array]:
+    """Pairs of facets a period apart, and for each node of the first its place in the second."""
+    facets = np.flatnonzero((outline.face >= 0) | bool(mesh.period))
+    if not len(facets):
+        return facets, facets, np.zeros(outline.slots[facets].shape, dtype=int)
+    size, own = np.array(mesh.size), np.arange(len(facets))
+    folded = (outline.center[facets] - mesh.origin) % size % size  # the first may round up to size
+    nearest = KDTree(folded, boxsize=size).query(folded, k=2)[1].clip(max=len(facets) - 1)
+    mate = np.where(nearest[:, 0] == own, nearest[:, 1], nearest[:, 0])
+    one, other = facets, facets[mate]
+    shift = np.rint((outline.center[other] - outline.center[one]) / size) * size
+    x = mesh.points[outline.block.nodes[one]] + shift[:, None]
+    y = mesh.points[outline.block.nodes[other]]
+    squares = sum((x[:, :, None, i] - y[:, None, :, i]) ** 2 for i in range(mesh.dim))
+    matched = (squares.min(axis=2).max(axis=1) <= outline.slack[one] ** 2) & shift.any(axis=1)
+    matched &= mate[mate] == own
+    if not matched.all():
+        raise InputError(_mismatch(mesh, outline, facets[~matched]))
+    first = own < mate
+    return one[first], other[first], squares[first].argmin(axis=2)
+
+
+def _mismatch(mesh: Mesh, outline: Outline, lonely: Array) -> str:
+    found = f"{len(lonely)} facets have no twin, one near {_place(outline.center[lonely[0]])}"
+    if mesh.period:
+        return f"The mesh does not have period={mesh.period}: {found}. Mesh its pores too."
+    axes = np.unique(outline.face[lonely] // 2)
+    faces = "; ".join(f"{face_name(2 * axis)} and {face_name(2 * axis + 1)}" for axis in axes)
+    return (
+        f"The mesh is not periodic: its faces {faces} do not match ({found}). Mesh opposite "
+        "faces alike, or pass periodic=False to measure between plates."
+    )
+
+
+def check_holes(mesh: Mesh, outlines: Sequence[Outline]) -> None:
+    """Refuse a hole that is none: cells that touch there without sharing nodes."""
+    columns = [
+        (_middles(mesh, o.block[h]), o.normal[h], o.slack[h], o.cell[h])
+        for o in outlines
+        for h in [o.face < 0]
+    ]
+    middle, normal, slack, cell = map(np.concatenate, zip(*columns, strict=True))
+    if len(cell) < 2:
+        return
+    normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+    near = KDTree(middle).query(middle, k=min(len(cell), 8))[1]
+    facing = (np.einsum("mi,mki->mk", normal, normal[near]) < -0.5) & (cell[near] != cell[:, None])
+    one, other = np.nonzero(facing)[0], cell[near[facing]]
+    probes, first = (middle + slack[:, None] * normal)[one], 0
+    region = np.concatenate([block.region for block in mesh.blocks])
+    for block in mesh.blocks:
+        here = np.flatnonzero((other >= first) & (other < first + len(block)))
+        hits = here[_contain(mesh.points, block[other[here] - first], probes[here])]
+        first += len(block)
+        if len(hits):
+            cells = cell[one[hits[0]]], other[hits[0]]
+            a, b = (mesh.phases[region[c]] for c in cells)
+            who = f"Regions {a!r} and {b!r}" if a != b else f"Two parts of region {a!r}"
+            raise InputError(
+                f"{who} touch but share no nodes, as at cells {cells[0]} and {cells[1]} near "
+                f"{_place(probes[hits[0]])}, so no heat could cross. Mesh them together (in Gmsh: "
+                "BooleanFragments or Coherence). For a debonded interface, share the nodes and "
+                "set interface_resistance=inf."
+            )
+
+
+def _middles(mesh: Mesh, block: Block) -> Array:
+    element = block.element
+    return element.shape(element.nodes.mean(axis=0)[None])[0] @ mesh.points[block.nodes]
+
+
+def _contain(points: Array, block: Block, probes: Array) -> Array:
+    """Whether each cell holds its probe, by Newton's method on the cell's map."""
+    element, x = block.element, points[block.nodes] - probes[:, None]
+    xi = np.tile(element.nodes.mean(axis=0), (len(block), 1))
+    step = np.zeros_like(xi)
+    for _ in range(6 if len(block) else 0):
+        jacobian = x.transpose(0, 2, 1) @ element.gradient(xi)
+        jacobian[np.linalg.det(jacobian) == 0] = np.eye(element.dim)
+        miss = np.einsum("mn,mni->mi", element.shape(xi), x)
+        step = np.linalg.solve(jacobian, miss[..., None])[..., 0]
+        xi = np.clip(xi - step, -0.1, 1.1)
+    return (element.outside(xi) <= 1e-9) & (np.abs(step).max(axis=1) < 1e-6)
+
+
+def _place(point: Array) -> str:
+    return "(" + ", ".join(f"{x:.4g}" for x in point) + ")"

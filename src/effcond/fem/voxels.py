@@ -1,0 +1,158 @@
+"""The effective tensor of an image, with one element a voxel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from effcond.fem.joints import Contacts, conducting, join, least_resistance, resistances, singular
+from effcond.fem.links import Links
+from effcond.fem.loads import Body, Solution, solve_loads
+from effcond.geometry.elements import BRICKS, ELEMENTS, Element
+from effcond.geometry.fields import GridField
+from effcond.geometry.image import Image
+from effcond.geometry.mesh_builders import grid
+from effcond.linalg.cg import EPSILON
+from effcond.properties import PhaseTable
+from effcond.support.memory import reserve
+from effcond.support.types import Array
+
+_CHUNK = 10_000  # voxels at a time
+_BYTES = 32  # at the peak, for each entry of an element matrix
+
+
+def homogenize_image(
+    image: Image,
+    properties: PhaseTable,
+    directions: Sequence[int],
+    tol: float,
+    *,
+    fields: bool = False,
+    progress: bool | None = None,
+    order: int = 1,
+) -> tuple[Solution, GridField | None]:
+    """Solve an image. The field holds each voxel's mean temperature and flux."""
+    element = ELEMENTS[BRICKS[image.dim, order]]
+    reserve(
+        _BYTES * math.prod(image.shape) * len(element.nodes) ** 2 * (2 if image.dim == 2 else 1),
+        f"An image of shape {image.shape} in elements of order {order}",
+        'Crop it, or use method="network" if the conductivities are aligned with the axes.',
+    )
+    body = _body(image, properties, element)
+    solution = solve_loads(body, directions, tol, progress, whole=True)
+    if not fields:
+        return solution, None
+    nodal = solution.temperatures[directions[0]][body.joined.nodes]
+    return solution, _field(image, properties, element, nodal.reshape(-1, len(element.nodes)))
+
+
+def _body(image: Image, properties: PhaseTable, element: Element) -> Body:
+    unit, nodes = grid(image.shape, element.kind)
+    nodes = nodes.astype(np.int32 if nodes.size < 2**31 else np.int64)
+    solid = conducting(properties)[image.index]
+    first = np.arange(0, nodes.size, nodes.shape[1], dtype=nodes.dtype).reshape(image.shape)
+    least, neglected = least_resistance(properties, math.prod(image.voxel))
+    joined = join(
+        unit * image.size,
+        nodes.ravel(),
+        solid.repeat(nodes.shape[1]),
+        list(_contacts(image, properties, element, first, least)),
+        np.zeros(len(unit), dtype=bool),
+    )
+    links = _links(
+        image, properties, element, joined.nodes.reshape(nodes.shape), len(joined.points)
+    )
+    if joined.films.weights.nnz:
+        links = links + joined.films.weights
+    plates = None
+    if not image.periodic:
+        plates = [
+            joined.nodes[first.take(end, axis)[solid.take(end, axis)][:, None] + local].ravel()
+            for axis in range(image.dim)
+            for end, local in zip((0, -1), _sides(element, axis)[1:], strict=True)
+        ]
+    origin, size = np.zeros(image.dim), np.array(image.size)
+    return Body(joined, Links(links), origin, size, plates, neglected, singular(properties))
+
+
+def _sides(element: Element, axis: int) -> tuple[str, Array, Array]:
+    """The kind of facet, and the local nodes of the low and the high one, node for node."""
+    kind, low = next((k, n) for k, n in element.facets if not element.nodes[n, axis].any())
+    across = element.nodes[low] + np.eye(element.dim)[axis]
+    high = (across[:, None] == element.nodes).all(axis=-1).argmax(axis=1)
+    return kind, low.astype(np.int32), high.astype(np.int32)
+
+
+def _contacts(
+    image: Image, properties: PhaseTable, element: Element, first: Array, least: float
+) -> Iterator[Contacts]:
+    pairs = []
+    if properties.resistance.any() or not conducting(properties).all():
+        pairs.append((slice(0, -1), slice(1, None), False))
+    if image.periodic:
+        pairs.append((slice(-1, None), slice(0, 1), True))
+    for axis in range(image.dim):
+        kind, low, high = _sides(element, axis)
+        phase, slot = np.moveaxis(image.index, axis, 0), np.moveaxis(first, axis, 0)
+        for below, above, wraps in pairs:
+            resistance = resistances(properties, phase[below].ravel(), phase[above].ravel(), least)
+            slots = slot[below].reshape(-1, 1) + high, slot[above].reshape(-1, 1) + low
+            yield Contacts(kind, *slots, resistance, wraps)
+
+
+def _solid_voxels(image: Image, properties: PhaseTable) -> Iterator[tuple[Array, Array]]:
+    """Runs of conducting voxels, as flat indices and tensors."""
+    voxels = np.flatnonzero(conducting(properties)[image.index])
+    for start in range(0, len(voxels), _CHUNK):
+        some = voxels[start : start + _CHUNK]
+        yield some, properties.voxel_tensors(image, np.unravel_index(some, image.shape))
+
+
+def _links(
+    image: Image, properties: PhaseTable, element: Element, nodes: Array, count: int
+) -> sparse.csr_matrix:
+    """Every voxel's links are its tensor times one table."""
+    xi, weights = element.quadrature()
+    # In the order of the lattice, neighbors list a common link the same way round.
+    order = np.lexsort(element.nodes.T[::-1])
+    gradient = element.gradient(xi)[:, order] / image.voxel
+    a, b = np.triu_indices(len(order), 1)
+    table = np.einsum("q,qpi,qpj->ijp", weights, gradient[:, a], gradient[:, b]).reshape(-1, len(a))
+    table *= -math.prod(image.voxel)
+
+    nodes = nodes[conducting(properties)[image.index].ravel()][:, order]
+    data, done = np.empty((len(nodes), len(a))), 0
+    for voxels, tensors in _solid_voxels(image, properties):
+        entries = tensors.reshape(len(voxels), -1)
+        links = entries @ table
+        # The edges of an isotropic cube have no link, but for rounding.
+        links[np.abs(links) < 16 * EPSILON * (np.abs(entries) @ np.abs(table))] = 0
+        data[done : done + len(voxels)] = links
+        done += len(voxels)
+    starts = np.cumsum(np.tile(np.bincount(a, minlength=len(order)), len(nodes)))
+    stacked = sparse.csr_matrix(
+        (data.ravel(), nodes.take(b, axis=1).ravel(), np.append(0, starts)),
+        shape=(nodes.size, count),
+    )
+    del starts
+    total = sparse.csc_matrix(
+        (np.ones(nodes.size), nodes.ravel(), np.arange(nodes.size + 1)), shape=(count, nodes.size)
+    ).tocsr()
+    return total @ stacked
+
+
+def _field(image: Image, properties: PhaseTable, element: Element, nodal: Array) -> GridField:
+    xi, weights = element.quadrature()
+    mean, slope = weights @ element.shape(xi), np.tensordot(weights, element.gradient(xi), 1)
+    temperature, flux = np.full(len(nodal), np.nan), np.zeros((len(nodal), image.dim))
+    for voxels, tensors in _solid_voxels(image, properties):
+        values = nodal[voxels]
+        temperature[voxels] = values @ mean
+        gradient = np.nan_to_num(values - values[:, :1]) @ slope / image.voxel
+        flux[voxels] = -np.einsum("mij,mj->mi", tensors, gradient)
+    axes = tuple((np.arange(n) + 0.5) * h for n, h in zip(image.shape, image.voxel, strict=True))
+    shape = image.shape
+    return GridField(axes, temperature.reshape(shape), flux.reshape(*shape, -1), centered=True)
