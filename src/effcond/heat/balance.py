@@ -1,0 +1,104 @@
+"""The equations that one solve satisfies: a steady state, or a step of the θ scheme.
+
+A step is Grove's (1985) equation 5.24, with the enthalpy H in place of the capacity matrix:
+
+    (H(T) - H(T₀)) / Δt + θ f(T, t) + (1 - θ) f(T₀, t₀) = 0,
+
+where f is the heat that conduction, sources and the surface take from each node.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from effcond.heat.body import Body
+from effcond.heat.terms import Matrix
+from effcond.support.types import Array
+
+
+class Step(NamedTuple):
+    """Where a step starts, how long it is, and its weight on its end."""
+
+    temperature: Array
+    time: float
+    length: float
+    theta: float
+
+
+Weighted = list[tuple[float, Matrix]]
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """The heat balance of a body's nodes at `time`, at the end of `step` if there is one."""
+
+    body: Body
+    time: float
+    step: Step | None = None
+
+    @property
+    def linear(self) -> bool:
+        if self.step and not self.body.storage.linear:
+            return False
+        return self._theta == 0 or all(term.linear for term in self.body.terms)
+
+    def instants(self, T: Array) -> list[tuple[float, Array, float]]:
+        """The weight, temperatures and time of each evaluation of f."""
+        ends = [(self._theta, T, self._end)]
+        if self.step:
+            ends.append((1 - self._theta, self.step.temperature, self.start))
+        return [end for end in ends if end[0]]
+
+    def residual(self, T: Array) -> Array:
+        """The heat that each node lacks in unit time: at a held node, the heat supplied."""
+        if self.step is None:
+            return self._outflow(T, self.time)
+        stored = self.body.storage.change(self.step[:2], (T, self.time))
+        residual = stored / self.step.length + self._earlier
+        return residual + self._theta * self._outflow(T, self._end) if self._theta else residual
+
+    def tangent(self, T: Array) -> Weighted:
+        """The symmetric matrices of the residual's derivative."""
+        parts = []
+        if self._theta:
+            parts = [(self._theta, term.tangent(T, self._end)) for term in self.body.terms]
+        if self.step:
+            capacity = self.body.storage.tangent(self.step[:2], (T, self.time))
+            parts.append((1 / self.step.length, capacity))
+        return [part for part in parts if part[1] is not None]
+
+    def drift(self, T: Array) -> Weighted:
+        """The rest of that derivative."""
+        drift = self.body.conduction.drift(T, self._end) if self._theta else None
+        return [] if drift is None else [(self._theta, drift)]
+
+    @property
+    def start(self) -> float:
+        assert self.step is not None
+        return self.step.time + self._hair
+
+    @property
+    def _end(self) -> float:
+        return self.time - self._hair
+
+    @property
+    def _hair(self) -> float:
+        """Loads are read just within the step, so a pulse that ends with one gives all its heat."""
+        return 8 * math.ulp(max(abs(self.time), abs(self.step.time))) if self.step else 0.0
+
+    @property
+    def _theta(self) -> float:
+        return self.step.theta if self.step else 1.0
+
+    @cached_property
+    def _earlier(self) -> Array | float:
+        if self.step is None or self._theta == 1:
+            return 0.0
+        return (1 - self._theta) * self._outflow(self.step.temperature, self.start)
+
+    def _outflow(self, T: Array, t: float) -> Array:
+        first, *others = (term.outflow(T, t) for term in self.body.terms)
+        return sum(others, first)

@@ -1,0 +1,50 @@
+"""The times of a transient."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.support import checks
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`count` steps from `start` to `end`, of which the last may be short."""
+
+    start: float
+    end: float
+    step: float
+    count: int
+
+    @classmethod
+    def of(cls, start: float, end: float, step: float) -> Clock:
+        start, end = checks.number("start", start), checks.number("end", end)
+        step = checks.number("step", step, above=0)
+        if end <= start:
+            raise InputError(
+                f"end={end:g} is not after the start, t = {start:g}. A run that continues a "
+                "Solution starts at its time, and end is a time too; start=0 resets the clock"
+            )
+        if min(step, end - start) < 1e3 * math.ulp(max(abs(start), abs(end))):
+            raise InputError(f"step={step:g} is lost in rounding between {start:g} and {end:g}")
+        return cls(start, end, step, max(1, math.ceil((end - start) / step - 1e-6)))
+
+    def steps(self) -> Iterator[tuple[float, float]]:
+        """The end and the length of each step. Equal steps have exactly equal lengths."""
+        for i in range(1, self.count):
+            yield self.start + i * self.step, self.step
+        rest = self.end - (self.start + (self.count - 1) * self.step)
+        rounding = 8 * math.ulp(max(abs(self.start), abs(self.end)))
+        yield self.end, self.step if abs(rest - self.step) <= rounding else rest
+
+    def times_since_zero(self) -> Iterator[float]:
+        """The times of the run, then some before it: a restart may come after a patch has left."""
+        yield self.start
+        yield from (time for time, _ in self.steps())
+        if self.start > 0:
+            yield from np.linspace(0, self.start, 1000).tolist()

@@ -1,0 +1,54 @@
+"""The heat flux at points, at nodes and through facets."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from effcond.geometry.blocks import Block, cofactors, jacobians, measures
+from effcond.heat.body import Body
+from effcond.heat.conductivity import heat_flux
+from effcond.heat.material import Piecewise
+from effcond.heat.values import State
+from effcond.support.types import Array
+
+
+def flux_in(body: Body, cells: Block, xi: Array, T: Array, t: float) -> Array:
+    """-k ∇T, (m, dim), in each of m cells at its reference point; one point may serve all."""
+    element = cells.element
+    # At a node itself a collapsed cell has no gradient, and a winding may have no direction.
+    xi = xi + 1e-9 * (element.nodes.mean(axis=0) - xi)
+    shape, gradient = element.shape(xi)[:, None], element.gradient(xi)
+    x, values = body.mesh.points[cells.nodes], T[cells.nodes][:, None]
+    jacobian = ((x - x[:, :1]).swapaxes(1, 2) @ gradient).transpose(1, 2, 0)
+    reference = ((values - values[..., :1]) @ gradient)[:, 0]
+    slope = np.einsum("iam,ma->mi", cofactors(jacobian) / measures(jacobian), reference)
+    state = State((shape @ x)[:, 0], t, (shape * values).sum(axis=2)[:, 0])
+    each = Piecewise(body.mesh, body.materials, cells.region)
+    return heat_flux(each(lambda material, state: material._conductivity.raw(state), state), slope)
+
+
+def nodal_flux(body: Body, T: Array, t: float) -> Array:
+    """The mean, at each node, of the flux in the cells around it."""
+    flux, count = np.zeros(body.mesh.points.shape), np.zeros(len(T))
+    for block in body.mesh.blocks:
+        for nodes, xi in zip(block.nodes.T, block.element.nodes, strict=True):
+            np.add.at(flux, nodes, flux_in(body, block, xi[None], T, t))
+            count += np.bincount(nodes, minlength=len(T))
+    return flux / np.maximum(count, 1)[:, None]
+
+
+def facet_flows(body: Body, facets: Block, T: Array, t: float) -> Array:
+    """∫ v q·n, (m, n), for each node's v on each of the surface's `facets`, from its own cell."""
+    flux = np.zeros((*facets.nodes.shape, body.mesh.dim))
+    for rows, cells in body.locator.by_block(body.surface.cell[facets.region]):
+        for i, nodes in enumerate(facets.nodes[rows].T):
+            xi = cells.element.nodes[(cells.nodes == nodes[:, None]).argmax(axis=1)]
+            flux[rows, i] = flux_in(body, cells, xi, T, t)
+    xi, weights = facets.element.quadrature()
+    shape = facets.element.shape(xi)
+    along = jacobians(body.mesh.points, facets.nodes, facets.element.gradient(xi))
+    if body.mesh.dim == 2:
+        normal = np.array([along[1, 0], -along[0, 0]])
+    else:
+        normal = np.cross(along[:, 0], along[:, 1], axis=0)
+    return (np.einsum("imq,mqi->mq", normal, shape @ flux) * weights) @ shape

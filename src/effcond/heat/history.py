@@ -1,0 +1,78 @@
+"""The saved steps of a transient."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from effcond.errors import InputError
+from effcond.heat.conditions import Condition, Where
+from effcond.heat.solution import Solution, sampler
+from effcond.support.types import Array
+
+
+class History(Sequence[Solution]):
+    """A sequence of `Solution`, from the initial field to the last step.
+
+    Attributes
+    ----------
+    info
+        The numbers of ``steps``, linear ``solves`` and ``factorizations`` that the run took.
+
+    Examples
+    --------
+    >>> from effcond import heat, rectangle_mesh
+    >>> warming = heat.Material(1, heat_capacity=2, source=10)
+    >>> history = heat.Problem(rectangle_mesh(1, 2), warming).transient(20, end=2, step=1)
+    >>> history.times, history.at((0.5, 0.5))
+    (array([0., 1., 2.]), array([20., 25., 30.]))
+    """
+
+    def __init__(self, solutions: Iterable[Solution], info: Mapping[str, int]) -> None:
+        self._solutions, self.info = tuple(solutions), dict(info)
+        if not self._solutions:
+            raise InputError("a History needs at least one time: this slice is empty")
+
+    def __len__(self) -> int:
+        return len(self._solutions)
+
+    @overload
+    def __getitem__(self, index: int) -> Solution: ...
+    @overload
+    def __getitem__(self, index: slice) -> History: ...
+    def __getitem__(self, index: int | slice) -> Solution | History:
+        if isinstance(index, slice):
+            return History(self._solutions[index], self.info)
+        return self._solutions[index]
+
+    def __repr__(self) -> str:
+        return f"<History of {len(self)} times, from t = {self[0].time:g} to {self[-1].time:g}>"
+
+    @property
+    def times(self) -> Array:
+        """The saved times."""
+        return np.array([solution.time for solution in self])
+
+    @property
+    def temperature(self) -> Array:
+        """The temperatures of all nodes, ``(times, nodes)``."""
+        return np.array([solution.temperature for solution in self])
+
+    def at(self, points: ArrayLike) -> Array:
+        """The temperatures at points of shape ``(..., dim)``, as ``(times, ...)``."""
+        matrix, shape = sampler(self[0].problem, points)
+        return np.array([matrix @ s.temperature for s in self]).reshape(len(self), *shape)
+
+    def heat_flow(self, where: Where | Condition) -> Array:
+        """`Solution.heat_flow` at each saved time."""
+        return np.array([solution.heat_flow(where) for solution in self])
+
+    def write(self, path: str | os.PathLike[str]) -> Any:
+        """Write temperature and flux at every saved time, as a series for ParaView."""
+        from effcond.io.results import write_series
+
+        return write_series(path, self.times, (solution._field() for solution in self))

@@ -1,0 +1,121 @@
+"""A material, and the materials of a mesh's regions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.geometry.mesh import Mesh
+from effcond.heat.capacity import Enthalpy, HeatCapacity, storage_of
+from effcond.heat.conductivity import Conductivity
+from effcond.heat.values import Scalar, State
+from effcond.support import checks
+from effcond.support.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    """What a region is made of. Any value may be a number, a `Table` or a function of x, t, T.
+
+    Parameters
+    ----------
+    conductivity
+        In W/mK: one value, principal values, a symmetric tensor or a `Uniaxial`. Each entry may
+        vary on its own, or one function may return them all.
+    heat_capacity
+        Density times specific heat, in J/m³K. A transient needs this or ``enthalpy``.
+    enthalpy
+        All the heat stored in unit volume, latent heat included, in J/m³, against temperature.
+    source
+        Heat generated, in W/m³.
+    orientation
+        The axis of a `Uniaxial` conductivity, or for any tensor a rotation whose columns are the
+        material's axes. Constant, or a function of ``x``.
+
+    Examples
+    --------
+    >>> from effcond import Uniaxial
+    >>> wound = Material(Uniaxial(48, 1.4), orientation=lambda x: (-x[:, 1], x[:, 0]))
+    >>> resin = Material(lambda T: 0.2 + 3e-4 * T, heat_capacity=1.5e6)
+    """
+
+    conductivity: Any
+    _: KW_ONLY
+    heat_capacity: Any = None
+    enthalpy: Any = None
+    source: Any = 0.0
+    orientation: Any = None
+    _conductivity: Conductivity = field(init=False, repr=False)
+    _storage: HeatCapacity | Enthalpy | None = field(init=False, repr=False)
+    _source: Scalar = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            _conductivity=Conductivity(self.conductivity, self.orientation),
+            _storage=storage_of(self.heat_capacity, self.enthalpy),
+            _source=Scalar(self.source, "source"),
+        )
+
+
+def materials_of(mesh: Mesh, materials: Any) -> tuple[Material, ...]:
+    """The material of each of a mesh's regions, in the order of its phases."""
+    if isinstance(materials, Material):
+        return (materials,) * len(mesh.phases)
+    if not isinstance(materials, Mapping) or not all(
+        isinstance(material, Material) for material in materials.values()
+    ):
+        raise InputError(
+            "materials must be a heat.Material, or a mapping from each region to one, not "
+            f"{checks.shown(materials)}"
+        )
+    tags = getattr(mesh, "aliases", {})
+    keys = [
+        name if name in materials or tags.get(name) in mesh.phases else tags.get(name, name)
+        for name in mesh.phases
+    ]
+    missing = [name for name, key in zip(mesh.phases, keys, strict=True) if key not in materials]
+    if missing:
+        raise InputError(
+            f"materials has nothing for {checks.listed(missing)}. The mesh has the regions "
+            f"{checks.listed(mesh.phases)}; materials has {checks.listed(materials)}"
+        )
+    return tuple(materials[key] for key in keys)
+
+
+class Piecewise:
+    """Points that lie in different regions, each evaluated with the material of its own."""
+
+    def __init__(self, mesh: Mesh, materials: tuple[Material, ...], region: Array) -> None:
+        self.count, self.dim = len(region), mesh.dim
+        first: dict[Material, int] = {}
+        leader = np.array([first.setdefault(material, i) for i, material in enumerate(materials)])
+        self.groups: list[tuple[Material, Any, Array | slice]] = [(materials[0], None, slice(None))]
+        if len(first) > 1:
+            order = np.argsort(leader[region], kind="stable")
+            present, starts = np.unique(leader[region][order], return_index=True)
+            members = zip(present, np.split(order, starts[1:]), strict=True)
+            self.groups = [(materials[i], mesh.phases[i], points) for i, points in members]
+
+    def __call__(self, function: Callable[..., Array], *states: State) -> Array:
+        """`function(material, *states)` at every point. Numbers among tensors become tensors."""
+        parts = []
+        for material, name, points in self.groups:
+            try:
+                parts.append(function(material, *(state.at(points) for state in states)))
+            except InputError as error:
+                if name is not None:
+                    error.args = (f"in region {name!r}, {error}",)
+                raise
+        shape = (self.count, *max(part.shape[1:] for part in parts))
+        if len(parts) == 1:
+            return np.broadcast_to(parts[0], shape)
+        values = np.empty(shape)
+        for (_, _, points), part in zip(self.groups, parts, strict=True):
+            values[points] = (
+                part[:, None, None] * np.eye(self.dim) if part.ndim < len(shape) else part
+            )
+        return values

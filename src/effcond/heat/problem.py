@@ -1,0 +1,239 @@
+"""A part with its materials and conditions, and its two analyses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from effcond.errors import ConvergenceError, InputError
+from effcond.geometry.mesh import Mesh
+from effcond.heat import newton
+from effcond.heat.balance import Balance, Step
+from effcond.heat.body import Body
+from effcond.heat.clock import Clock
+from effcond.heat.conditions import Condition
+from effcond.heat.history import History
+from effcond.heat.level import first_guess, require_level
+from effcond.heat.material import Material, materials_of
+from effcond.heat.solution import Solution
+from effcond.heat.solver import Solver
+from effcond.heat.stability import Stability
+from effcond.heat.values import Scalar, State
+from effcond.support import checks, memory
+from effcond.support.progress import bar
+from effcond.support.types import Array, Phase
+
+
+class Problem:
+    """Heat conduction in a part: ``∂H/∂t = ∇·(k ∇T) + source``.
+
+    Parameters
+    ----------
+    mesh
+        A `Mesh`, in 2-D or 3-D, or a ``meshio.Mesh``.
+    materials
+        One `Material`, or one for each region of the mesh.
+    conditions
+        `Temperature`, `Flux`, `Convection` and `Radiation`. The last three add up where they
+        overlap. The rest of the surface is insulated.
+    absolute_zero, stefan_boltzmann
+        For radiation: -273.15 allows degrees Celsius, and another constant other units than SI.
+
+    Examples
+    --------
+    NAFEMS benchmark T4, whose target is 18.3 °C:
+
+    >>> from effcond import heat, rectangle_mesh
+    >>> conditions = [heat.Temperature("ymin", 100), heat.Convection(["xmax", "ymax"], 750, 0)]
+    >>> problem = heat.Problem(rectangle_mesh((0.6, 1), (24, 40)), heat.Material(52), conditions)
+    >>> print(f"{problem.steady().at((0.6, 0.2)):.1f}")
+    18.3
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        materials: Material | Mapping[Phase, Material],
+        conditions: Condition | Iterable[Condition] = (),
+        *,
+        absolute_zero: float = 0.0,
+        stefan_boltzmann: float = 5.670374419e-8,
+    ) -> None:
+        mesh = _as_mesh(mesh)
+        given = tuple(conditions) if isinstance(conditions, Iterable) else (conditions,)
+        for condition in given:
+            if not isinstance(condition, Condition):
+                raise InputError(
+                    "conditions must be a list of heat.Temperature, Flux, Convection and "
+                    f"Radiation, but holds {checks.shown(condition)}"
+                )
+        self._constants = (
+            checks.number("absolute_zero", absolute_zero, at_most=0),
+            checks.number("stefan_boltzmann", stefan_boltzmann, above=0),
+        )
+        entries = sum(block.nodes.size * block.nodes.shape[1] for block in mesh.blocks)
+        memory.reserve(50.0 * entries, f"a part of {mesh.cell_count} cells", "Coarsen the mesh.")
+        self._body = Body(mesh, materials_of(mesh, materials), given, *self._constants)
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh."""
+        return self._body.mesh
+
+    @property
+    def materials(self) -> dict[Phase, Material]:
+        """The material of each region."""
+        return dict(zip(self.mesh.phases, self._body.materials, strict=True))
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        """The conditions, in their order."""
+        return tuple(self._body.conditions)
+
+    def __repr__(self) -> str:
+        return f"<Problem on {self.mesh!r} with {len(self.conditions)} conditions>"
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.mesh, self._body.materials, self.conditions, *self._constants
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._body, self._constants = Body(*state), state[3:]
+
+    def steady(
+        self, *, initial: Any = None, time: float = 0.0, max_iterations: int = 200
+    ) -> Solution:
+        """Find the steady state.
+
+        Parameters
+        ----------
+        initial
+            A guess for a nonlinear problem, in any form that `transient` takes.
+        time
+            When to read the values that depend on time.
+        max_iterations
+            Of Newton's method, after which it raises `ConvergenceError`.
+        """
+        body, time = self._body, checks.number("time", time)
+        limit = checks.count("max_iterations", max_iterations)
+        for condition in self.conditions:
+            if condition._selection.moves:
+                body.require_selected(condition, [time])
+        T = self._nodal(first_guess(body, time) if initial is None else initial, time)
+        require_level(body, T, time)
+        balance = Balance(body, time)
+        T = newton.solve(balance, T, Solver(self.mesh.dim, loads=1), limit)
+        return Solution(self, checks.frozen(T), time)
+
+    def transient(
+        self,
+        initial: Any,
+        end: float,
+        step: float,
+        *,
+        theta: float = 0.5,
+        save_every: int = 1,
+        start: float | None = None,
+        max_iterations: int = 200,
+        progress: bool | None = None,
+    ) -> History:
+        """March from an initial field to the time ``end`` (Grove, 1985, equation 5.24).
+
+        Parameters
+        ----------
+        initial
+            A number, a function of ``x``, a value for each node, or an earlier `Solution`, even
+            of another mesh. Held nodes keep it at the start, and take their values from the
+            first step on.
+        end, step
+            The last time, and the length of a step. The last step is shortened to fit.
+        theta
+            0 is explicit, 0.5 Crank-Nicolson, 1 implicit. An unstable step is refused.
+        save_every
+            Keep the start, every so-many-th step and the end.
+        start
+            The first time: by default 0, or the time of the `Solution` that is continued.
+        max_iterations
+            Of Newton's method, in each step.
+        progress
+            ``None`` shows a bar on a long run in a terminal or a notebook.
+
+        Raises
+        ------
+        ConvergenceError, InputError
+            If a step fails, the error's ``history`` holds the run up to the last good step.
+        """
+        theta = checks.number("theta", theta, at_least=0, at_most=1)
+        every = checks.count("save_every", save_every)
+        limit = checks.count("max_iterations", max_iterations)
+        if start is None:
+            start = initial.time if isinstance(initial, Solution) else 0.0
+        clock = Clock.of(start, end, step)
+        body = self._body
+        _ = body.storage  # refuses a material without a heat capacity
+        kept = (clock.count / every + 2) * (1 if every == 1 else 2) * (8 * len(body.used) + 500)
+        memory.reserve(kept, f"a history of {clock.count:.3g} steps", "Raise save_every.")
+        for condition in self.conditions:
+            if condition._selection.moves:
+                body.require_selected(condition, clock.times_since_zero())
+
+        last = Solution(self, checks.frozen(self._nodal(initial, clock.start)), clock.start)
+        saved, done = [last], 0
+        solver, stability = Solver(self.mesh.dim, self._loads(clock.count)), Stability()
+
+        def history() -> History:
+            counts = {"solves": solver.solves, "factorizations": solver.factorizations}
+            return History(saved + [last] * (saved[-1] is not last), {"steps": done, **counts})
+
+        try:
+            with bar(progress, total=clock.count, label="steps") as shown:
+                for time, length in clock.steps():
+                    taken = Step(last.temperature, last.time, length, theta)
+                    balance = Balance(body, time, taken)
+                    stability.require(balance)
+                    T = newton.solve(balance, last.temperature, solver, limit)
+                    last, done = Solution(self, checks.frozen(T), time, taken), done + 1
+                    saved += [last] * (done % every == 0)
+                    shown.update()
+        except (ConvergenceError, InputError) as error:
+            if done:
+                error.args = (f"{error}. The {done} steps done are in this error's .history",)
+            vars(error)["history"] = history()
+            raise
+        return history()
+
+    def _loads(self, steps: int) -> int:
+        """How many solves one factorization may serve."""
+        return 1 if any(c._selection.moves for c in self._body.temperatures) else steps
+
+    def _nodal(self, initial: Any, time: float) -> Array:
+        """The nodal values of an initial field."""
+        used, points = self._body.used, self.mesh.points
+        T = np.full(len(used), np.nan)
+        if isinstance(initial, History):
+            raise InputError("initial is a whole History: pass its last time, history[-1]")
+        if isinstance(initial, Solution):
+            same = np.array_equal(initial.mesh.points, points)
+            T[used] = initial.temperature[used] if same else initial.at(points[used])
+        elif callable(initial) or np.ndim(initial) == 0:
+            T[used] = Scalar(initial, "initial", "tx")(State(points[used], time, T[used]))
+        elif np.shape(initial) == used.shape:
+            T[used] = checks.real_array("initial", np.asarray(initial)[used])
+        else:
+            raise InputError(
+                f"initial has shape {np.shape(initial)}, but the mesh has {len(used)} points: pass "
+                "a value for each, a number, a function of x or an earlier Solution"
+            )
+        return T
+
+
+def _as_mesh(mesh: Any) -> Mesh:
+    if isinstance(mesh, Mesh):
+        return mesh
+    if type(mesh).__module__.startswith("meshio"):
+        return Mesh.from_meshio(mesh)
+    raise InputError(
+        f"mesh must be a Mesh, not {checks.shown(mesh)}: see read_mesh, rectangle_mesh, box_mesh "
+        "and Cell.to_mesh"
+    )

@@ -1,0 +1,102 @@
+"""A quantity tabulated against temperature or time."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from effcond.errors import InputError
+from effcond.support.types import Array
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Table:
+    """Values at rising temperatures or times.
+
+    Beyond its ends a table holds its end values; used as an enthalpy, it keeps its end slopes.
+
+    Parameters
+    ----------
+    arguments, values
+        Equally long lists of numbers. The arguments rise strictly.
+    of
+        ``"T"`` if the arguments are temperatures, ``"t"`` if they are times.
+    kind
+        ``"linear"`` interpolates. ``"step"`` holds each value from its argument until the next.
+
+    Examples
+    --------
+    >>> ramp = Table([0, 10], [20, 120], of="t")
+    >>> ramp([-1, 5, 11])
+    array([ 20.,  70., 120.])
+    """
+
+    arguments: Array
+    values: Array
+    _: KW_ONLY
+    of: str
+    kind: str
+
+    def __init__(
+        self, arguments: ArrayLike, values: ArrayLike, *, of: str, kind: str = "linear"
+    ) -> None:
+        if not isinstance(of, str) or of not in ("T", "t"):
+            raise InputError(f'of={of!r}: a Table is of "T" (temperature) or of "t" (time)')
+        if not isinstance(kind, str) or kind not in ("linear", "step"):
+            raise InputError(f'kind={kind!r}: a Table is "linear" or "step"')
+        knots, heights = _column(arguments, "arguments"), _column(values, "values")
+        if len(knots) != len(heights):
+            raise InputError(
+                f"a Table has {len(knots)} arguments but {len(heights)} values: give one of each"
+            )
+        for row in np.flatnonzero(np.diff(knots) <= 0)[:1]:
+            raise InputError(
+                f"the arguments of a Table are out of order: {knots[row + 1]:g} follows "
+                f'{knots[row]:g}. They must rise strictly; for a jump use kind="step", and spread '
+                "a latent heat over a small range"
+            )
+        vars(self).update(arguments=knots, values=heights, of=of, kind=kind)
+
+    def __call__(self, at: ArrayLike) -> Array:
+        """The values at these temperatures or times."""
+        if self.kind == "linear":
+            return np.interp(np.asarray(at, dtype=float), self.arguments, self.values)
+        return self.values[self._row(np.asarray(at))]
+
+    def _row(self, at: Array) -> Array:
+        return np.maximum(np.searchsorted(self.arguments, at, side="right") - 1, 0)
+
+    @cached_property
+    def _areas(self) -> Array:
+        middles = self(self.arguments[:-1] + np.diff(self.arguments) / 2)
+        return np.concatenate([[0.0], np.cumsum(middles * np.diff(self.arguments))])
+
+
+def integral(table: Table, at: Array) -> Array:
+    """The exact integral of a table, from its first argument."""
+    row = table._row(at)
+    knot = table.arguments[row]
+    return table._areas[row] + (at - knot) * table((at + knot) / 2)
+
+
+def derivative(table: Table) -> Table:
+    """The slopes of a linear table of two rows or more. They hold beyond its ends."""
+    slopes = np.diff(table.values) / np.diff(table.arguments)
+    return Table(table.arguments[:-1], slopes, of=table.of, kind="step")
+
+
+def _column(given: ArrayLike, name: str) -> Array:
+    try:
+        column = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        column = np.zeros(0)
+    if column.ndim != 1 or not len(column) or not np.isfinite(column).all():
+        raise InputError(
+            f"the {name} of a Table must be a list of finite numbers, not {given!r:.80}. "
+            "Each entry of a tensor takes a Table of its own"
+        )
+    column.flags.writeable = False
+    return column

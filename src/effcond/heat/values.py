@@ -1,0 +1,205 @@
+"""Numbers, tables and functions of x, t and T, all evaluated in one way."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.heat.table import Table
+from effcond.support.types import Array
+
+
+class OutOfRange(InputError):
+    """A value is not physical in some state. Newton's method backs away from such a state."""
+
+
+class State(NamedTuple):
+    """Positions (n, dim), a time, and the temperatures (n,) there."""
+
+    x: Array
+    t: float
+    T: Array
+
+    def at(self, points: Array | slice) -> State:
+        return State(self.x[points], self.t, self.T[points])
+
+
+class Value:
+    """A number, a `Table`, a function of some of x, t and T, or nested lists of those.
+
+    `name` is for messages, `allowed` holds the letters that it may depend on.
+    """
+
+    def __init__(self, given: Any, name: str, allowed: str = "xtT") -> None:
+        self.name = name
+        self.given, self.parameters = given, {}
+        if isinstance(given, Table):
+            self.depends = frozenset(given.of)
+        elif callable(given):
+            self.parameters = _parameters(given, name, allowed)
+            self.depends = frozenset(self.parameters)
+        elif _is_nested(given):
+            self.given = [Value(entry, name, allowed) for entry in given]
+            self.depends = frozenset().union(*(entry.depends for entry in self.given))
+        else:
+            self.given, self.depends = _constant(given, name), frozenset()
+        for letter in self.depends - set(allowed):
+            raise InputError(f"{name} cannot depend on {letter}, only on {', '.join(allowed)}")
+
+    def __call__(self, state: State) -> Array:
+        """The finite values as (n, ...), or as (1, ...) if they are the same at all points."""
+        values = self.raw(state)
+        if not np.isfinite(values).all():
+            self.demand(np.isfinite(values), "finite", values, state)
+        return values
+
+    def raw(self, state: State) -> Array:
+        """The same, unchecked."""
+        if isinstance(self.given, list):
+            return _stack([entry.raw(state) for entry in self.given], self.name)
+        if isinstance(self.given, Table):
+            return self.given(state.T if self.given.of == "T" else [state.t])
+        if not callable(self.given):
+            return self.given[None]
+        count = len(state.x)
+        if 0 < count < 4:
+            # With so few points, their axis could be mistaken for an axis of a tensor.
+            return self.raw(state.at(np.arange(4) % count))[:count]
+        return self._points_first(self.call(state), count)
+
+    def call(self, state: State) -> Any:
+        """What the function returns."""
+        named = {letter: _read_only(getattr(state, letter)) for letter in self.parameters}
+        ordered = [named.pop(letter) for letter, by_place in self.parameters.items() if by_place]
+        # A trial step may leave the function's domain; what comes back is checked instead.
+        with np.errstate(all="ignore"):
+            return self.given(*ordered, **named)
+
+    def demand(self, holds: Array, what: str, values: Array, state: State) -> None:
+        """Raise `OutOfRange` at the first point where `holds` (n or 1, ...) is false."""
+        if holds.all():
+            return
+        point = int(np.argmin(holds.reshape(len(holds), -1).all(axis=1)))
+        here = {"x": state.x[point], "t": state.t, "T": state.T[point]}
+        places = [f"{letter} = {show(here[letter])}" for letter in "xtT" if letter in self.depends]
+        place = " at " + ", ".join(places) if places else ""
+        raise OutOfRange(f"{self.name} must be {what}, but is {show(values[point])}{place}")
+
+    def _points_first(self, result: Any, count: int) -> Array:
+        if isinstance(result, list | tuple) and len(result) != count:
+            return _stack([self._points_first(entry, count) for entry in result], self.name)
+        values = np.asarray(result)
+        if values.dtype.kind not in "biuf":
+            raise InputError(f"{self.name} returned {result!r:.80}: it must return real numbers")
+        values = values.astype(float, copy=False)
+        if values.shape[:1] == (count,):
+            return values
+        if values.shape[-1:] == (count,):
+            return np.moveaxis(values, -1, 0)
+        if values.size > 9 or (values.ndim == 1 and "x" in self.depends):
+            raise InputError(
+                f"{self.name} returned shape {values.shape} for {count} points: return one value "
+                "for each point. x has shape (n, dim), so the first coordinate is x[:, 0]"
+            )
+        return values[None]
+
+
+class Scalar(Value):
+    """A value that is one number at each point, and may have to pass a test."""
+
+    def __init__(self, given: Any, name: str, allowed: str = "xtT", *, sign: str = "") -> None:
+        super().__init__(given, name, allowed)
+        self.sign = sign
+        if not callable(given):
+            if isinstance(self.given, list) or self.given.ndim:
+                raise InputError(
+                    f"{name} must be a number, a heat.Table or a function, not {given!r:.80}"
+                )
+            self(State(np.zeros((1, 1)), 0.0, np.zeros(1)))
+
+    def __call__(self, state: State) -> Array:
+        values = super().__call__(state)
+        if values.ndim != 1:
+            raise InputError(
+                f"{self.name} returned shape {values.shape} for {len(state.x)} points: "
+                "return one number for each point"
+            )
+        if self.sign:
+            self.demand(_SIGNS[self.sign](values), self.sign, values, state)
+        return values
+
+    def slope(self, state: State) -> Array:
+        """The derivative by temperature."""
+        return slope(self.raw, state) if "T" in self.depends else np.zeros(1)
+
+
+_SIGNS: dict[str, Callable[[Array], Array]] = {
+    "positive": lambda values: values > 0,
+    "zero or more": lambda values: values >= 0,
+    "from 0 to 1": lambda values: (values >= 0) & (values <= 1),
+}
+
+
+def slope(function: Callable[[State], Array], state: State) -> Array:
+    """The derivative by temperature, from a difference: it only steers Newton's method."""
+    step = 1e-8 * (float(np.abs(state.T).max(initial=0)) or 1.0)
+    with np.errstate(all="ignore"):
+        change = function(state._replace(T=state.T + step)) - function(state)
+    return np.where(np.isfinite(change), change / step, 0.0)
+
+
+def show(values: Any) -> str:
+    """A number, vector or tensor on one line."""
+    if np.ndim(values):
+        return "(" + ", ".join(map(show, values)) + ")"
+    return f"{values:.6g}"
+
+
+def _parameters(function: Any, name: str, allowed: str) -> dict[str, bool]:
+    """The letters that a function takes, and whether each must be passed by position."""
+    advice = (
+        f"name its parameters from {', '.join(allowed)} to say what it depends on, "
+        f"as in lambda {allowed[-1]}: f({allowed[-1]})"
+    )
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is a function with no signature: {advice}") from None
+    letters = {p.name: p.kind is p.POSITIONAL_ONLY for p in parameters if p.name in ("x", "t", "T")}
+    for p in parameters:
+        spare = p.default is not p.empty or (
+            letters and p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+        )
+        if p.name not in letters and not spare:
+            raise InputError(f"{name} is a function of {p.name!r}: {advice}")
+    return letters
+
+
+def _is_nested(given: Any) -> bool:
+    objects = isinstance(given, np.ndarray) and given.dtype == object and given.ndim > 0
+    return (objects or isinstance(given, list | tuple)) and len(given) > 0
+
+
+def _constant(given: Any, name: str) -> Array:
+    values = np.asarray(given)
+    if values.dtype.kind not in "iuf":
+        raise InputError(f"{name} must be a number, a heat.Table or a function, not {given!r:.80}")
+    return values.astype(float)
+
+
+def _stack(entries: list[Array], name: str) -> Array:
+    if len({entry.shape[1:] for entry in entries}) != 1:
+        raise InputError(f"{name} has rows of unequal length: give principal values or a tensor")
+    return np.stack(np.broadcast_arrays(*entries), axis=1)
+
+
+def _read_only(argument: Any) -> Any:
+    if not isinstance(argument, np.ndarray):
+        return argument
+    view = argument.view()
+    view.flags.writeable = False
+    return view
