@@ -1,0 +1,1 @@
+"""Files: images and meshes in, fields out."""

@@ -1,0 +1,111 @@
+"""A field in the form that files hold: points and cells in 3-D, with arrays on them."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from effcond.geometry.cell import Cell
+from effcond.geometry.elements import ELEMENTS
+from effcond.geometry.fields import Field, GridField
+from effcond.geometry.image import Image
+from effcond.geometry.mesh import Mesh
+from effcond.io.vtk.dataset import grid_cells, grid_points
+from effcond.support.memory import reserve
+from effcond.support.types import Array, Phase
+
+_NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What is written at one time. On a grid, x runs fastest."""
+
+    source: Field
+    point_data: dict[str, Array]
+    cell_data: dict[str, Array]
+    names: dict[str, int] = field(default_factory=dict)  # what the numbers in "phase" stand for
+
+    @property
+    def dim(self) -> int:
+        return self.source.flux.shape[-1]
+
+    @property
+    def axes(self) -> list[Array]:
+        """The coordinates of a grid's points along x, y and z."""
+        assert isinstance(self.source, GridField)
+        return [*_edges(self.source), np.zeros(1)][:3]
+
+    def mesh(self) -> tuple[Array, list[tuple[str, Array]]]:
+        """The points (n, 3) and the blocks of cells."""
+        if not isinstance(self.source, GridField):
+            return _in_3d(self.source.points), [b for b in self.source.cells if len(b[1])]
+        counts = tuple(map(len, self.axes))
+        way_out = "Write it as .vtr, which keeps it a grid."
+        reserve(250 * math.prod(counts), f"a mesh of {counts} points", way_out)
+        return grid_points(self.axes), [grid_cells(counts)]
+
+
+def frame_of(values: Field, geometry: Any = None) -> Frame:
+    """The temperature and flux of a field, and the phase of each cell if a geometry tells it."""
+    temperature, flux = values.temperature, values.flux
+    if isinstance(values, GridField):
+        temperature = temperature.ravel(order="F")
+        flux = flux.reshape(-1, flux.shape[-1], order="F")
+    data = {"temperature": temperature, "flux": _in_3d(flux)}
+    centered = isinstance(values, GridField) and values.centered
+    frame = Frame(values, {} if centered else data, data if centered else {})
+    index = _phase_index(values, geometry)
+    if index is not None:
+        phases: tuple[Phase, ...] = geometry.phases
+        if all(isinstance(phase, int) and abs(phase) < 2**31 for phase in phases):
+            index = np.array(phases, np.int32)[index]
+        else:
+            frame.names.update({_NOT_IN_XML.sub("?", str(p)): i for i, p in enumerate(phases)})
+        frame.cell_data["phase"] = index.astype(np.int32)
+    return frame
+
+
+def _in_3d(vectors: Array) -> Array:
+    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+
+
+def _edges(grid: GridField) -> list[Array]:
+    if not grid.centered:
+        return list(grid.axes)
+    return [2 * centers[0] * np.arange(len(centers) + 1) for centers in grid.axes]
+
+
+def _phase_index(values: Field, geometry: Any) -> Array | None:
+    """For each cell, the place of its phase in ``geometry.phases``."""
+    if isinstance(geometry, Mesh):
+        cells = getattr(values, "cells", ())
+        same = [(kind, len(nodes)) for kind, nodes in cells] == [
+            (block.kind, len(block)) for block in geometry.blocks
+        ]
+        return np.concatenate([block.region for block in geometry.blocks]) if same else None
+    if isinstance(geometry, Cell):
+        return geometry.phase_at(_centers(values))
+    if not isinstance(geometry, Image):
+        return None
+    if (
+        isinstance(values, GridField)
+        and tuple(len(x) - 1 for x in _edges(values)) == geometry.shape
+    ):
+        return geometry.index.ravel(order="F")
+    voxels = (_centers(values) // geometry.voxel).astype(np.int64)
+    return geometry.index[tuple(np.clip(voxels, 0, np.array(geometry.shape) - 1).T)]
+
+
+def _centers(values: Field) -> Array:
+    if isinstance(values, GridField):
+        return grid_points([(x[1:] + x[:-1]) / 2 for x in _edges(values)])
+    centers = []
+    for kind, nodes in values.cells:  # the mapped center lies inside even a thin curved cell
+        element = ELEMENTS[kind]
+        centers.append(element.shape(element.nodes.mean(axis=0)[None])[0] @ values.points[nodes])
+    return np.concatenate(centers)

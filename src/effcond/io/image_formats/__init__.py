@@ -1,0 +1,1 @@
+"""One reader a format of image. Each returns a `Scan`; `effcond.io.images` registers them."""

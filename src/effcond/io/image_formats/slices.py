@@ -1,0 +1,105 @@
+"""A stack kept as one file a slice: a folder, a pattern or a list."""
+
+from __future__ import annotations
+
+import glob
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.io.image_formats import numpy_files, pictures, tables, tiff
+from effcond.io.image_formats.pictures import Page
+from effcond.io.image_formats.scan import Request, Scan, make_room
+from effcond.io.image_formats.tiff_spacing import AS_PIXELS
+from effcond.io.source import MissingFileError, existing_file, reading, some
+from effcond.support.warn import warn
+
+_DIGITS = re.compile(r"\d+")
+
+
+def listed(path: Path) -> list[Path]:
+    """The slices in a folder, or that match a pattern, in numeric order."""
+    if path.is_dir():
+        files = list(path.iterdir())
+    else:  # a folder that exists is no pattern, whatever brackets its name has
+        folder = glob.escape(str(path.parent)) if path.parent.is_dir() else str(path.parent)
+        files = [Path(name) for name in glob.glob(str(Path(folder, path.name)))]
+        if not files:
+            raise MissingFileError(f"cannot read {path}: no file has this name or pattern")
+    files = [file for file in files if file.is_file() and not file.name.startswith((".", "~$"))]
+    # Notes and tables often lie among pictures, and are slices only where there are no pictures.
+    for suffixes in (pictures.SUFFIXES + tiff.SUFFIXES, (*tables.SUFFIXES, ".npy")):
+        if found := sorted(file for file in files if file.suffix.lower() in suffixes):
+            return _in_order(_largest_family(found))
+    raise InputError("there are no slices (TIFF, PNG, BMP, text tables or .npy) in it")
+
+
+def _largest_family(files: list[Path]) -> list[Path]:
+    """The files whose names differ only in their numbers; the others are strays."""
+    families: dict[str, list[Path]] = {}
+    for file in files:
+        families.setdefault(_DIGITS.sub("*", file.name.lower()), []).append(file)
+    (name, family), *others = sorted(families.items(), key=lambda item: -len(item[1]))
+    rival = len(others[0][1]) if others else 0
+    if 2 * rival > len(family):
+        raise InputError(
+            f"it is not one numbered series of slices: it has {some(families)}. Pass a pattern "
+            "that picks one, or a list of files in order"
+        )
+    if rival > 1:
+        warn(f"The {len(family)} slices {name} are read; {rival} files {others[0][0]} are not.")
+    return family
+
+
+def _in_order(files: list[Path]) -> list[Path]:
+    numbers = {file: tuple(map(int, _DIGITS.findall(str(file)))) for file in files}
+    files = sorted(files, key=numbers.__getitem__)
+    steps = []
+    for one, other in pairwise(files):
+        if numbers[one] == numbers[other]:
+            raise InputError(f"{one} and {other} have the same number")
+        steps.append([b - a for a, b in zip(numbers[one], numbers[other], strict=False)])
+    for one, other, step in zip(files, files[1:], steps, strict=False):
+        if step != min(steps):
+            warn(f"The slices are not numbered evenly: {other.name} follows {one.name}.")
+            break
+    return files
+
+
+def read(files: Sequence[Path]) -> Scan:
+    """The slices as they are listed, from z = 0 up."""
+    pages: list[Page] = []
+    for file in files:
+        with reading(existing_file(file)):
+            pages += _pages(file)
+        first, last = pages[0].pixels, pages[-1].pixels
+        if last.shape[:2] != first.shape[:2]:
+            raise InputError(
+                f"{file.name} has {last.shape[:2]} rows and columns, but {files[0].name} has "
+                f"{first.shape[:2]}"
+            )
+        make_room((len(files), *last.shape), last.dtype)
+    depths = {page.pixels.dtype.itemsize for page in pages}
+    if len(depths) > 1 and files[0].suffix.lower() != ".npy":
+        warn("The slices differ in bit depth, so one phase may have several values.")
+    values, pixel = pictures.values_of(pages), pages[0].spacing
+    if len(values) == 1:
+        return Scan(values[0], "yx", pixel)
+    return Scan(values, "zyx", pixel and (pixel[1], *pixel), AS_PIXELS)
+
+
+def _pages(file: Path) -> list[Page]:
+    suffix = file.suffix.lower()
+    if suffix in tiff.SUFFIXES:
+        values, spacing, _ = tiff.read_pages(file, alone=True)
+        return [Page(pixels, None, spacing and spacing[1:]) for pixels in values]
+    if suffix in (*tables.SUFFIXES, ".npy"):
+        scan = (numpy_files.read_npy if suffix == ".npy" else tables.read)(file, Request())
+        if len(scan.axes) != 2:
+            raise InputError("it is not a 2-D slice")
+        return [Page(scan.values if scan.axes == "yx" else np.transpose(scan.values))]
+    return [pictures.read_page(file)]

@@ -1,0 +1,154 @@
+"""Text tables, as spreadsheets save them: each line is a row of pixels."""
+
+from __future__ import annotations
+
+import csv
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.io.image_formats.scan import Request, Scan
+from effcond.io.numbers import is_whole
+from effcond.io.source import text_of
+from effcond.support.memory import reserve
+from effcond.support.types import Array
+from effcond.support.warn import warn
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+
+Row = tuple[int, list[str]]  # the number of a line, and its cells
+
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_WORDS = {"true": "1", "false": "0"}
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": ""})
+
+
+def read(path: Path, request: Request) -> Scan:
+    reserve(40 * path.stat().st_size, "the table", "Save it as .npy or TIFF.")
+    rows = _rows(text_of(path).translate(_LOOKALIKES))
+    if request.shape is not None:
+        values = np.concatenate([_values([row]).ravel() for row in _body(rows)])
+        if values.size != math.prod(request.shape):
+            raise InputError(f"it has {values.size} numbers, which is not shape={request.shape}")
+        return Scan(values.reshape(request.shape, order="F"), "xyz"[: len(request.shape)])
+    rows = _body(rows)
+    _check_one_block(rows)
+    values = _values(rows)
+    if min(values.shape) == 1 and values.size > 1000:
+        raise InputError(f"it is one list of {values.size} numbers; pass shape=(nx, ny, nz)")
+    return Scan(_without_numbering(values), "yx")
+
+
+def _rows(text: str) -> list[Row]:
+    """The lines that have cells, without comments and without empty columns on either side."""
+    lines = ["" if line.lstrip().startswith(("#", "%")) else line for line in text.split("\n")]
+    delimiter = _delimiter(lines)
+    if delimiter is None:
+        table = [line.replace('"', " ").split() for line in lines]
+    else:
+        table = [
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            for line in lines
+        ]
+    rows = []
+    for number, cells in enumerate(table, 1):
+        cells = [_WORDS.get(cell.strip().lower(), cell.strip()) for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append((number, cells))
+    margin = min((next(i for i, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
+    return [(number, cells[margin:]) for number, cells in rows]
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """The first separator that most lines have; None for white space."""
+    filled = [line for line in lines if re.search(r"\d|true|false", line, re.IGNORECASE)]
+    for delimiter in ";|\t,":
+        having = [line for line in filled if delimiter in line]
+        if 2 * len(having) > len(filled):
+            # Numbers with only spaces between them: commas are decimal, and tabs are padding.
+            return None if re.search(r"\d +[-+]?\d", having[len(having) // 2]) else delimiter
+    return None
+
+
+def _body(rows: list[Row]) -> list[Row]:
+    """The rows of numbers, without titles above them and headings at their top and left."""
+
+    def numeric(cells: list[str]) -> bool:
+        return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > len(cells) - (
+            len(cells) > 1
+        )
+
+    start = next((i for i, (_, cells) in enumerate(rows) if numeric(cells)), None)
+    if start is None:
+        raise InputError("it has no rows of numbers")
+    above, rows = rows[:start], rows[start:]
+    if above and [cell.lower() for cell in above[-1][1][:2]] in (["x", "y"], ["i", "j"]):
+        raise InputError("it lists points by their coordinates; save a grid, a pixel a cell")
+    firsts = [cells[0] for _, cells in rows]
+    if len(rows) > 1 and not any(map(_NUMBER.fullmatch, firsts)):
+        rows = [(number, cells[1:]) for number, cells in rows]
+        return rows if firsts[0] else rows[1:]
+    if len(rows) > 1 and not _NUMBER.fullmatch(firsts[0]) and _counts(rows[0][1][1:]):
+        return [(number, cells[1:]) for number, cells in rows[1:]]  # numbered rows and columns
+    if above and not above[-1][1][0] and _counts(firsts):
+        return [(number, cells[1:]) for number, cells in rows]
+    return rows
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether the cells count up from 0 or 1."""
+    return any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
+
+
+def _check_one_block(rows: list[Row]) -> None:
+    """Equal blocks of rows with empty lines between may be slices, and so need a shape."""
+    breaks = [i for i in range(1, len(rows)) if rows[i][0] > rows[i - 1][0] + 1]
+    sizes = set(np.diff([0, *breaks, len(rows)]).tolist())
+    if breaks and len(sizes) == 1 and min(sizes) > 1:
+        shape = len(rows[0][1]), min(sizes), len(breaks) + 1
+        raise InputError(
+            f"it has {shape[2]} blocks of {shape[1]} rows; pass shape={shape} if they are slices, "
+            f"or shape={shape[0], len(rows)} if they are one picture"
+        )
+
+
+def _values(rows: list[Row]) -> Array:
+    for number, cells in rows:
+        if len(cells) != len(rows[0][1]):
+            raise InputError(
+                f"line {number} has {len(cells)} cells, but line {rows[0][0]} has {len(rows[0][1])}"
+            )
+    words = {cell for _, cells in rows for cell in cells}
+    bad = {word for word in words if not _NUMBER.fullmatch(word)}
+    # 1,000 or 1.000 among plain whole numbers is a thousand to some, and one to others.
+    marked = {word for word in words if "," in word or "." in word}
+    unclear = marked if marked != words and all(map(_THOUSANDS.fullmatch, marked)) else set()
+    for wrong, why in ((bad, "a number belongs"), (unclear, "the mark may be for thousands")):
+        for number, cells in rows if wrong else ():
+            for column, cell in enumerate(cells, 1):
+                if cell in wrong:
+                    raise InputError(f"line {number}, column {column} has {cell!r:.40} where {why}")
+    read = {
+        word: float(word.replace(",", ".")) if word in marked or "e" in word.lower() else int(word)
+        for word in words
+    }
+    values = np.array([[read[cell] for cell in cells] for _, cells in rows])
+    return values.astype(np.int64) if values.dtype.kind == "f" and is_whole(values) else values
+
+
+def _without_numbering(values: Array) -> Array:
+    """Drop a first row or column that counts 0, 1, 2, ... past every label, as pandas writes."""
+    for side in ("row", "column"):
+        first, rest = values[0], values[1:]
+        counting = first[0] in (0, 1) and np.array_equal(np.diff(first), np.ones(len(first) - 1))
+        if counting and len(rest) > 1 and len(first) > 3 and len(np.unique(rest)) < len(first) - 1:
+            warn(f"The table's first {side} counts up from {first[0]}, and is taken as headings.")
+            values = rest
+        values = values.T
+    return values

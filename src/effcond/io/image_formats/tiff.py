@@ -1,0 +1,133 @@
+"""TIFF: single pictures and stacks, plain, ImageJ, OME or BigTIFF, through tifffile."""
+
+from __future__ import annotations
+
+import logging
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.io.image_formats.colors import labels_of
+from effcond.io.image_formats.scan import Request, Scan, make_room
+from effcond.io.image_formats.tiff_spacing import spacing_of
+from effcond.io.source import some
+from effcond.support.optional import require
+from effcond.support.types import Array
+from effcond.support.warn import warn
+
+SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
+
+# tifffile only logs these, and returns fewer pages, or pages of zeros.
+_DAMAGE = re.compile(
+    r"invalid (page )?offset|corrupted (file|tag list)|circular|missing (data|\d+|files|required)"
+    r"|failed to (read|reshape)|incorrect Strip|no pages|series expected|series metadata"
+)
+
+
+def read(path: Path, request: Request) -> Scan:
+    values, spacing, doubt = read_pages(path, request.dataset)
+    if values.ndim == 4:
+        values = labels_of(values)
+    if len(values) == 1:
+        return Scan(values[0], "yx", spacing and spacing[1:])
+    return Scan(values, "zyx", spacing, doubt)
+
+
+def read_pages(
+    path: Path, dataset: str | int | None = None, alone: bool = False
+) -> tuple[Array, tuple[float, ...] | None, str | None]:
+    """The array (pages, rows, columns[, channels]), the spacing, and any doubt about that.
+
+    An OME file may stand for a whole series of files, unless it is read `alone`.
+    """
+    options = {"is_ome": False} if alone else {}
+    with _checked_log(), require("tifffile").TiffFile(path, **options) as tiff:
+        _check_whole(tiff)
+        index, series = _chosen(tiff, dataset)
+        make_room((sum(each.size for each in series),), series[0].dtype)
+        if len(series) > 1 and series[0].kind == "generic":
+            # Pages that differ in some tag are sorted into series: take them in the file's order.
+            pages = sorted((page for each in series for page in each), key=lambda page: page.index)
+            parts = [_as_pages(page.asarray(), page.axes, False) for page in pages]
+        else:
+            parts = [_as_pages(each.asarray(), each.axes, each.kind == "shaped") for each in series]
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        spacing, doubt = spacing_of(tiff, series[0].keyframe, index)
+    return values.astype(np.uint8) if values.dtype == bool else values, spacing, doubt
+
+
+@contextmanager
+def _checked_log() -> Iterator[None]:
+    """Keep this thread's messages out of tifffile's log, and raise those that mean damage."""
+    thread, damage = threading.get_ident(), []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.thread == thread and (found := _DAMAGE.search(record.getMessage())):
+            damage.append(re.sub(r"<.*?> ", "", found.string))
+        return record.thread != thread
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(keep)
+    try:
+        yield
+    finally:
+        logger.removeFilter(keep)
+    if damage:
+        raise InputError(f"it is truncated or damaged ({damage[0]})")
+
+
+def _check_whole(tiff: Any) -> None:
+    """The chain of pages ends as it should. The log says so too, but a user may have muted it."""
+    file, count = tiff.filehandle, len(tiff.pages)
+    if count:
+        file.seek(tiff.pages.next_page_offset)
+    if not count or file.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
+        raise InputError(f"it is truncated or damaged after {count} pages")
+    last = tiff.pages[-1]
+    if any(a + b > file.size for a, b in zip(last.dataoffsets, last.databytecounts, strict=False)):
+        raise InputError(f"it is truncated in page {count}")
+    stated = (tiff.imagej_metadata or {}).get("images", 1)
+    if count < stated and tiff.series[0].kind != "imagej":
+        raise InputError(f"it has {count} of the {stated} pages that its header says")
+
+
+def _chosen(tiff: Any, dataset: str | int | None) -> tuple[int, list[Any]]:
+    """The series that make up the image, and the number of the first."""
+    series = list(tiff.series)
+    listing = some(f"{i}: {each.name or 'series'} {each.shape}" for i, each in enumerate(series))
+    if dataset is not None:
+        for i, each in enumerate(series):
+            if dataset in (i, str(i), each.name):
+                return i, [each]
+        raise InputError(f"it has no series {dataset!r}; it holds {listing}")
+    full = [each for each in series if not each.keyframe.is_reduced] or series
+    alike = len({(each.keyframe.shape, each.dtype) for each in full}) == 1
+    if len(full) > 1 and (not alike or full[0].kind not in ("generic", "shaped")):
+        raise InputError(f"it holds several images: choose among {listing} with dataset=")
+    return series.index(full[0]), full
+
+
+def _as_pages(values: Array, axes: str, from_array: bool) -> Array:
+    """An array with tifffile's `axes`, as (pages, rows, columns[, channels])."""
+    if from_array and axes == "SYX" and (values != values[0]).any():
+        warn(
+            f"The TIFF's {len(values)} color planes are read as pages: tifffile stores an array "
+            "of 3 or 4 pages that way unless it is given photometric='minisblack'."
+        )
+        return values
+    if from_array and not {"Y", "X"} <= set(axes) and values.ndim in (2, 3):
+        axes = "ZYX"[-values.ndim :]
+    last = [axes.index(name) for name in "YXS" if name in axes]
+    first = [i for i in range(values.ndim) if i not in last]
+    if sum(values.shape[i] > 1 for i in first) > 1:
+        raise InputError(
+            f"it has axes {axes} of {values.shape}; save one channel at one time, or take it "
+            "from tifffile.imread and pass it to Image with axes='zyx'"
+        )
+    return values.transpose(first + last).reshape(-1, *(values.shape[i] for i in last))

@@ -1,0 +1,251 @@
+"""Abaqus input files: flat, or with parts and instances (Abaqus Keywords Guide).
+
+meshio's reader keeps only the last block of nodes, knows no instances and few element types.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from effcond.errors import InputError
+from effcond.io.mesh_formats.abaqus_cards import Card, cards, fields
+from effcond.io.mesh_formats.abaqus_kinds import face_of, kind_of
+from effcond.io.mesh_formats.raw_mesh import RawMesh, positions
+from effcond.io.numbers import integers, parse
+from effcond.support.types import Array
+
+# These make or move nodes and elements, so skipping them would change the mesh.
+_GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
+_MESHER_SETS = ("Line", "Surface", "Volume")  # Gmsh writes one for each entity: Surface12
+_NONE = np.empty(0, np.int64)
+
+
+@dataclass
+class _Body:
+    """An instance, or what lies outside all instances. It numbers its own nodes and elements."""
+
+    part: str
+    cards: list[Card]
+    placement: str = ""  # the data lines of *INSTANCE
+    # For "node" and "element": the file's numbers, and their places in the mesh (-1 if skipped).
+    numbers: dict[str, tuple[Array, Array]] = field(default_factory=dict)
+    sets: dict[tuple[str, str], Array] = field(default_factory=dict)  # by what, lower-case name
+
+    def places(self, what: str, wanted: Array) -> Array:
+        numbers, places = self.numbers[what]
+        return places[positions(numbers, wanted, what)]
+
+
+def read(path: Path) -> RawMesh:
+    bodies = _bodies(list(cards(path)))
+    mesh = RawMesh(np.empty((0, 3)), [])
+    for body in bodies.values():
+        _add_nodes(mesh, body)
+        _add_elements(mesh, body)
+    # Different parts often use the same name, such as Set-1; then it gets the part's as a prefix.
+    uses = Counter(
+        name
+        for _, name in {(b.part, _set_name(c).lower()) for b in bodies.values() for c in b.cards}
+    )
+    for body in bodies.values():
+        _add_sets(mesh, body, bodies, {name for name, count in uses.items() if count > 1})
+    filled = [body for body in bodies.values() if body.part and body.numbers["element"][1].size]
+    if len({body.part for body in filled}) > 1:
+        for body in filled:
+            mesh.add_to_group(body.part, body.numbers["element"][1])
+    mesh.groups = {name: cells[cells >= 0] for name, cells in mesh.groups.items()}
+    # Abaqus/CAE writes the nodes of each region too, under its name; they are no boundary.
+    mesh.node_sets = {k: nodes for k, nodes in mesh.node_sets.items() if k not in mesh.sections}
+    return mesh
+
+
+def _bodies(all_cards: list[Card]) -> dict[str, _Body]:
+    """The instances by lower-case name, and last, under "", all that is outside them."""
+    parts: dict[str, _Body] = {}
+    instances: dict[str, _Body] = {}
+    outside = current = _Body("", [])
+    opened: list[str] = []
+    for card in all_cards:
+        if card.keyword in _GENERATORS and (card.keyword != "system" or card.data.strip()):
+            raise InputError(
+                f"*{card.keyword.upper()} is not supported; export the mesh with every node "
+                "and element listed"
+            )
+        if card.keyword == "part":
+            current = parts[card["name"].lower()] = _Body(card["name"], [])
+        elif card.keyword == "instance":
+            part = parts.get(card["part"].lower())
+            if part is None:
+                raise InputError(f"part {card['part']!r} is used but never defined")
+            current = instances[card["name"].lower()] = _Body(part.part, [*part.cards], card.data)
+        elif card.keyword in ("endpart", "endinstance", "endassembly"):
+            current, opened = outside, opened[:-1]
+        else:
+            current.cards.append(card)
+        if card.keyword in ("part", "instance", "assembly"):
+            opened.append(card.keyword)
+    if opened:
+        raise InputError(f"its *{opened[-1].upper()} never ends; is it truncated?")
+    return {**(instances or parts), "": outside}
+
+
+def _add_nodes(mesh: RawMesh, body: _Body) -> None:
+    table = np.concatenate(
+        [np.empty((0, 4)), *(_node_table(card) for card in body.cards if card.keyword == "node")]
+    )
+    body.numbers["node"] = integers(table[:, 0], "*NODE"), len(mesh.points) + np.arange(len(table))
+    points = table[:, 1:]
+    for line in filter(str.strip, body.placement.split("\n")):
+        values = _row(line, "*INSTANCE")
+        if len(values) <= 3:
+            points = points + np.pad(values, (0, 3 - len(values)))
+        else:  # two points on an axis, and degrees about it
+            start, axis = values[:3], values[3:6] - values[:3]
+            turn = np.radians(values[6]) * axis / (np.linalg.norm(axis) or 1.0)
+            points = start + Rotation.from_rotvec(turn).apply(points - start)
+    mesh.points = np.concatenate([mesh.points, points])
+
+
+def _row(line: str, where: str) -> Array:
+    """The numbers on a data line, where a blank field is zero."""
+    return parse(" ".join(item.strip() or "0" for item in line.rstrip(", \t").split(",")), where)
+
+
+def _node_table(card: Card) -> Array:
+    """Rows of number, x, y, z."""
+    if card.parameters.get("system", "R").upper() != "R":
+        raise InputError("only Cartesian nodes are supported, not *NODE with SYSTEM=C or S")
+    lines = [line.rstrip(", \t") for line in card.data.split("\n") if line.strip(", \t")]
+    values = parse(card.data.replace(",", " "), "*NODE")
+    widths = {line.count(",") + 1 for line in lines}
+    if len(widths) == 1 and len(values) == len(lines) * max(widths):
+        rows = values.reshape(len(lines), -1)[:, :4]
+        return np.pad(rows, ((0, 0), (0, 4 - rows.shape[1])))
+    return np.array([np.r_[_row(line, "*NODE"), 0, 0, 0][:4] for line in lines]).reshape(-1, 4)
+
+
+def _add_elements(mesh: RawMesh, body: _Body) -> None:
+    numbers, places = [_NONE], [_NONE]
+    for card in body.cards:
+        if card.keyword == "element":
+            numbers.append(_listed(card))
+            if found := kind_of(card["type"]):
+                kind, order = found
+                places.append(mesh.cell_count + np.arange(len(numbers[-1])))
+                nodes = _element_table(card, len(order))[:, 1:][:, order]
+                mesh.blocks.append((kind, body.places("node", nodes)))
+            else:
+                places.append(np.full(len(numbers[-1]), -1))
+    body.numbers["element"] = np.concatenate(numbers), np.concatenate(places)
+
+
+def _element_table(card: Card, width: int) -> Array:
+    where = f"*ELEMENT of type {card['type']}"
+    values = integers(parse(card.data.replace(",", " "), where), where)
+    if len(values) % (1 + width):
+        raise InputError(f"{where} does not list {width} nodes an element; is it truncated?")
+    return values.reshape(-1, 1 + width)
+
+
+def _listed(card: Card) -> Array:
+    """The numbers of the nodes or elements that a card defines."""
+    if card.keyword == "node":
+        return _node_table(card)[:, 0].astype(np.int64)
+    if found := kind_of(card["type"]):
+        return _element_table(card, len(found[1]))[:, 0]
+    return np.array([int(line[0]) for line in card.lines()], np.int64)
+
+
+def _set_name(card: Card) -> str:
+    """The name of the set or surface that a card defines, if any."""
+    key = {"node": "nset", "nset": "nset", "element": "elset", "elset": "elset", "surface": "name"}
+    return card.parameters.get(key.get(card.keyword, ""), "")
+
+
+def _add_sets(mesh: RawMesh, body: _Body, bodies: dict[str, _Body], shared: set[str]) -> None:
+    spelling: dict[str, str] = {}  # Abaqus ignores case; the first spelling is kept
+
+    def public(name: str) -> str:
+        name = spelling.setdefault(name.lower(), name)
+        return f"{body.part}.{name}" if body.part and name.lower() in shared else name
+
+    for card in body.cards:
+        name = _set_name(card)
+        if card.keyword == "surface" and name:
+            _add_surface(mesh, public(name), card, body, bodies)
+        elif name:
+            what = "node" if card.keyword in ("node", "nset") else "element"
+            places = _members(card, what, body, bodies)
+            key = what, name.lower()
+            body.sets[key] = np.concatenate([body.sets.get(key, _NONE), places])
+            if what == "element":
+                mesh.add_to_group(public(name), places)
+            else:
+                known = mesh.node_sets.get(public(name), _NONE)
+                mesh.node_sets[public(name)] = np.concatenate([known, places])
+            by_mesher = card.keyword == "element" and name.rstrip("0123456789") in _MESHER_SETS
+            if by_mesher or "internal" in card.parameters:
+                mesh.minor.add(public(name))
+    for card in body.cards:
+        if card.keyword.endswith("section") and "elset" in card.parameters:
+            name = public(card["elset"])
+            if name in mesh.minor or name not in mesh.groups:  # its name means nothing to a user
+                name = card.parameters.get("material", name)
+                mesh.add_to_group(name, _lookup([card["elset"]], "element", body, bodies))
+            mesh.sections.append(name)
+
+
+def _members(card: Card, what: str, body: _Body, bodies: dict[str, _Body]) -> Array:
+    if card.keyword in ("node", "element"):
+        return body.places(what, _listed(card))
+    if "instance" in card.parameters:
+        if card["instance"].lower() not in bodies:
+            raise InputError(f"instance {card['instance']!r} is used but never defined")
+        body = bodies[card["instance"].lower()]
+    if "generate" not in card.parameters:
+        return _lookup(fields(card.data), what, body, bodies)
+    numbers, places = body.numbers[what]
+    chosen = np.zeros(len(numbers), bool)
+    for line in card.lines():
+        first, last, step = map(int, [*line, "1"][:3])
+        chosen |= (first <= numbers) & (numbers <= last) & ((numbers - first) % (step or 1) == 0)
+    return places[chosen]
+
+
+def _lookup(items: list[str], what: str, body: _Body, bodies: dict[str, _Body]) -> Array:
+    """The places of numbers and of sets, either of which may follow an instance's name."""
+    found = [body.places(what, np.array([int(i) for i in items if i.isdecimal()], np.int64))]
+    for item in items:
+        instance, _, inner = item.partition(".")
+        if (what, item.lower()) in body.sets and not item.isdecimal():
+            found.append(body.sets[what, item.lower()])
+        elif inner and instance.lower() in bodies:
+            found.append(_lookup([inner], what, bodies[instance.lower()], bodies))
+        elif not item.isdecimal():
+            raise InputError(f"{what} set {item!r} is used but never defined")
+    return np.concatenate(found)
+
+
+def _add_surface(
+    mesh: RawMesh, name: str, card: Card, body: _Body, bodies: dict[str, _Body]
+) -> None:
+    """Add the faces that a surface lists, as cells of one dimension less."""
+    if card.parameters.get("type", "element").lower() != "element":
+        return
+    by_face: dict[str, list[str]] = {}
+    for line in card.lines():
+        if len(line) > 1:
+            by_face.setdefault(line[1], []).append(line[0])
+    for label, items in by_face.items():
+        cells, start = _lookup(items, "element", body, bodies), 0
+        for kind, nodes in list(mesh.blocks):
+            inside = cells[(start <= cells) & (cells < start + len(nodes))] - start
+            start += len(nodes)
+            if inside.size and (face := face_of(kind, label)):
+                mesh.add_to_group(name, mesh.cell_count + np.arange(len(inside)))
+                mesh.blocks.append((face[0], nodes[inside][:, face[1]]))

@@ -1,0 +1,95 @@
+"""Meshes from files and from meshio, with their regions and boundaries."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from effcond.errors import InputError
+from effcond.geometry.mesh import Mesh
+from effcond.io.mesh_building import build_mesh
+from effcond.io.mesh_formats import abaqus, gmsh, medit, via_meshio, vtk
+from effcond.io.mesh_formats.raw_mesh import RawMesh
+from effcond.io.source import PathLike, existing_file, reading
+from effcond.support.memory import reserve
+
+
+def _msh(path: Path) -> RawMesh:
+    """Fluent's meshes have Gmsh's extension, but start with a parenthesis."""
+    with path.open("rb") as file:
+        fluent = file.read(64).lstrip().startswith(b"(")
+    return via_meshio.read(path, "ansys") if fluent else gmsh.read(path)
+
+
+# Any other extension is left to meshio.
+READERS: dict[str, Callable[[Path], RawMesh]] = {
+    **dict.fromkeys((".msh", ".msh2", ".msh4"), _msh),
+    ".inp": abaqus.read,
+    ".mesh": medit.read,
+    **dict.fromkeys((".vtk", ".vtu", ".vti", ".vtr", ".vts"), vtk.read),
+}
+
+
+def read_mesh(path: PathLike, *, periodic: bool = False, regions: Any = None) -> Mesh:
+    """Read a finite element mesh, with its regions and boundaries.
+
+    Parameters
+    ----------
+    path
+        A Gmsh (``.msh``), Abaqus (``.inp``), Medit (``.mesh``) or VTK (``.vtu``, ``.vtk``) file,
+        or any other that meshio reads. Coordinates are taken as they are, in the file's unit.
+    periodic
+        Whether the mesh is one period of a composite, with matching nodes on opposite faces.
+    regions
+        What divides the cells into phases. By default the file's groups (Gmsh's physical groups,
+        Abaqus's element sets, Medit's references), else its one array of whole-numbered cell
+        data. Otherwise: the name of cell data; a list of groups, by name or tag, where later ones
+        paint over earlier ones; a mapping from each phase to its group or groups; or an array of
+        a label for each cell. Cells that no group has form the region ``"ungrouped"``.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or its cells are invalid, or if the regions are ambiguous; then
+        the message lists the candidates.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = '''MeshVersionFormatted 2  Dimension 2
+    ... Vertices 4   0 0 0   1 0 0   1 1 0   0 1 0
+    ... Triangles 2   1 2 3 7   1 3 4 8
+    ... End'''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "square.mesh")
+    ...     _ = path.write_text(text)
+    ...     print(read_mesh(path).phases, read_mesh(path, regions={"all": [7, 8]}).phases)
+    (7, 8) ('all',)
+    """
+    file = existing_file(path)
+    with reading(file):
+        reader = READERS.get(file.suffix.lower())
+        if reader is None and not via_meshio.formats(file):
+            raise InputError(
+                f"{file.suffix!r} is not the extension of a mesh; use {', '.join(READERS)} or "
+                "another that meshio reads, and read_image for images"
+            )
+        reserve(4 * file.stat().st_size, "the mesh", "Use a coarser one.")
+        return build_mesh((reader or via_meshio.read)(file), periodic, regions)
+
+
+def from_meshio(mesh: Any, *, periodic: bool = False, regions: Any = None) -> Mesh:
+    """Wrap a `meshio.Mesh`; `periodic` and `regions` are those of `read_mesh`.
+
+    >>> import meshio
+    >>> corners, cells = [[0, 0, 5], [1, 0, 5], [1, 1, 5], [0, 1, 5]], [[0, 1, 2], [0, 2, 3]]
+    >>> mesh = from_meshio(meshio.Mesh(corners, {"triangle": cells}, cell_data={"id": [[3, 4]]}))
+    >>> mesh.dim, mesh.phases
+    (2, (3, 4))
+    """
+    if not all(hasattr(mesh, name) for name in ("points", "cells", "cell_data", "cell_sets")):
+        raise InputError(
+            f"mesh must be a meshio.Mesh, got {type(mesh).__name__}; read_mesh takes a path"
+        )
+    return build_mesh(via_meshio.convert(mesh), periodic, regions)

@@ -1,0 +1,44 @@
+"""A geometry from a path alone."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from effcond.errors import InputError
+from effcond.geometry.image import Image
+from effcond.geometry.mesh import Mesh
+from effcond.io import images, meshes
+from effcond.io.mesh_formats import via_meshio
+from effcond.io.source import PathLike, as_path, existing_file, reading
+from effcond.io.vtk.files import read_dataset
+
+
+def read_geometry(path: PathLike) -> Image | Mesh:
+    """The image or mesh in a file, or the stack of slices in a folder, with every default."""
+    file = as_path(path)
+    if not file.is_file():
+        return images.read_image(file)
+    with reading(existing_file(file)):
+        mesh = _is_mesh(file)
+    return meshes.read_mesh(file) if mesh else images.read_image(file)
+
+
+def _is_mesh(file: Path) -> bool:
+    suffix = file.suffix.lower()
+    with file.open("rb") as stream:
+        start = stream.read(4096)
+    if suffix in (".vtk", ".vtr"):
+        if re.search(rb"(?i)dataset\s+(structured_points|unstructured_grid)", start):
+            return not re.search(rb"(?i)dataset\s+structured_points", start)
+        return read_dataset(file).even_spacing is None
+    if suffix == ".dat":  # Tecplot's, or a table
+        return re.search(rb"(?im)^\s*zone\b", start) is not None
+    if suffix in images.SUFFIXES:
+        return False
+    if suffix in meshes.READERS or via_meshio.formats(file):
+        return True
+    raise InputError(
+        f"{file.suffix!r} is the extension of neither an image nor a mesh; for voxels with no "
+        "header, use read_image(path, shape=(nx, ny, nz))"
+    )

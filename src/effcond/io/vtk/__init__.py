@@ -1,0 +1,1 @@
+"""The VTK formats, which hold images, meshes and results alike."""
