@@ -118,7 +118,7 @@ def test_contrast_beyond_rounding_is_right_or_warns(contrast):
     assert result.converged or "contrast" in result.info["advice"]
 
 
-@pytest.mark.parametrize("resistance", [1e-30, 1e-12, 1e-10, 1e-7, 1e9])
+@pytest.mark.parametrize("resistance", [1e-30, 1e-10, 2e-9, 3e-9, 1e-7, 1e9])
 def test_extreme_resistance(resistance):
     result = solve(painted([[0] * 4] * 2 + [[1] * 4] * 2), {0: 1, 1: 1}, resistance)
     assert abs(result.value - 1 / (1 + resistance)) <= result.error

@@ -20,8 +20,8 @@ from effcond.geometry.blocks import Block
 from effcond.properties import PhaseTable
 from effcond.support.types import Array
 
-# A resistance below this share of one cell's would only spoil the matrix.
-_NEGLIGIBLE = 1e-10
+# A resistance below this share of one cell's costs more in rounding than it changes.
+_NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
