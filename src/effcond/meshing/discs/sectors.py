@@ -77,8 +77,9 @@ def cut(diagram: Diagram, radii: Array, step: float, cusp: float, strips: Strips
         if side in half_widths:
             # The strip's edges are parallel to the normal, and do not point at the center.
             edge = half_widths[side]
-            turn = math.asin(edge / radius[side]) - math.atan2(edge, radius[side] + height[1])
-            angle += np.interp(s, [s[0], -edge, edge, s[-1]], [0, -turn, turn, 0])
+            ray = math.atan2(edge, radius[side] + height[1])
+            corner, (low, high) = math.asin(edge / radius[side]), angle[[0, -1]]
+            angle = np.interp(angle, [low, -ray, ray, high], [low, -corner, corner, high])
         cuts.append(np.array([angle, height, s]))
 
     counts = np.array([values.shape[1] - 1 for values in cuts])

@@ -1,0 +1,91 @@
+"""Guaranteed bounds: a trial temperature bounds from above, and a trial flux from below."""
+
+from effcond.errors import InputError
+from effcond.geometry.base import Geometry
+from effcond.geometry.cell import Cell
+from effcond.geometry.image import Image
+from effcond.properties import PhaseTable
+from effcond.result import Result
+from effcond.support import checks
+
+#: The defaults for isotropic nips, in diameters: the narrower nips of Machado and Cruz's table, and
+#: a threshold that takes in all of its arrays.
+NIP_HALF_WIDTH, NIP_THRESHOLD = 0.04, 0.05
+
+
+def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
+    """Why the method cannot treat this input, or None."""
+    if isinstance(geometry, Image):
+        from effcond.bounds import voxels
+
+        return voxels.objection(geometry, properties)
+    if isinstance(geometry, Cell):
+        from effcond.bounds import cells
+
+        return cells.objection(geometry, properties)
+    return "it takes an Image or a periodic Cell of circles"
+
+
+def solve(
+    geometry: Geometry,
+    properties: PhaseTable,
+    directions: tuple[int, ...],
+    tol: float,
+    *,
+    fields: bool = False,
+    progress: bool | None = None,
+    nips: str = "resolved",
+    nip_half_width: float | None = None,
+    nip_threshold: float | None = None,
+    refine: int = 1,
+) -> Result:
+    """An interval that contains the conductivity.
+
+    Parameters
+    ----------
+    nips
+        For a `Cell`. ``"resolved"`` refines until half the gap is within ``tol``. ``"isotropic"``
+        replaces the narrow gaps by the nip elements of Machado and Cruz.
+    nip_half_width, nip_threshold
+        With isotropic nips: half their width (0.04), and the gap below which two fibers have one
+        (0.05), in diameters of the smaller fiber.
+    refine
+        For an `Image`: each voxel is divided this many times along each axis.
+
+    Examples
+    --------
+    >>> import math, effcond as ec
+    >>> touching, props = ec.square_array(math.pi / 4), {"matrix": 1, "inclusion": 50}
+    >>> result = ec.effective_conductivity(touching, props, "bounds")
+    >>> result.lower < 21.12529696 < result.upper < result.lower + 5e-5
+    True
+    """
+    modeled = checks.choice("nips", nips, ("resolved", "isotropic")) == "isotropic"
+    sizes = []
+    for name, given, default in (
+        ("nip_half_width", nip_half_width, NIP_HALF_WIDTH),
+        ("nip_threshold", nip_threshold, NIP_THRESHOLD),
+    ):
+        if given is not None and not modeled:
+            raise InputError(f'{name}={checks.shown(given)} needs nips="isotropic". Add that.')
+        sizes.append(default if given is None else checks.number(name, given, above=0))
+    half_width = checks.number("nip_half_width", sizes[0], at_least=1e-6)
+
+    if isinstance(geometry, Image):
+        from effcond.bounds.voxels import solve_image
+
+        if modeled:
+            raise InputError('nips="isotropic" is for a Cell of circles. An Image takes refine=.')
+        return solve_image(
+            geometry, properties, directions, tol, fields=fields, progress=progress, refine=refine
+        )
+
+    from effcond.bounds.cells import solve_cell
+
+    assert isinstance(geometry, Cell)
+    if checks.count("refine", refine) != 1:
+        raise InputError(f"refine={refine} is for an Image. Lower tol to narrow a Cell's bounds.")
+    model = (half_width, sizes[1]) if modeled else None
+    return solve_cell(
+        geometry, properties, directions, tol, fields=fields, progress=progress, nips=model
+    )

@@ -1,0 +1,98 @@
+"""A lower and an upper tensor from one mesh and one degree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from effcond.bounds.elements import Elements
+from effcond.bounds.medium import Medium
+from effcond.bounds.trials import least_energy, stream_functions, temperatures
+from effcond.support.types import Array
+
+#: Each bound is moved outward by this share, for the rounding of its sums.
+ROUNDING = 2e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Bracket:
+    """Tensors such that ``K − lower`` and ``upper − K`` are positive semidefinite."""
+
+    lower: Array
+    upper: Array
+    unknowns: int
+    elements: Elements
+    #: (m, outer, 2): the temperature for a unit gradient along x and y, in a cell of unit area.
+    temperature: Array
+    #: (m, 2): each patch's part of the diagonal of ``upper − lower``, interfaces aside.
+    local_gap: Array
+
+    @property
+    def middle(self) -> Array:
+        """The estimate of K."""
+        return (self.lower + self.upper) / 2
+
+    @property
+    def error(self) -> Array:
+        """A bound on each entry of ``K − middle``."""
+        return error_of(self.lower, self.upper)
+
+    def width(self, directions: tuple[int, ...]) -> float:
+        """The largest relative error of the entries that a solve of ``directions`` returns."""
+        middle, error = self.middle.diagonal(), self.error
+        asked = list(directions)
+        errors = np.append(error.diagonal()[asked], error[0, 1])
+        scales = np.append(middle[asked], middle[asked].max())
+        return float(np.max(errors / np.where(errors > 0, scales, 1)))
+
+
+def error_of(lower: Array, upper: Array) -> Array:
+    """How far each entry of a tensor between two bounds can be from their middle.
+
+    The difference lies between ``±H``, with H half the gap, so entry ij is at most √(Hii Hjj).
+    """
+    half = np.maximum(np.diag(upper - lower), 0) / 2
+    error = np.outer(np.sqrt(half), np.sqrt(half))
+    np.fill_diagonal(error, half)
+    return error
+
+
+def bracket(medium: Medium, degree: int, nips: Array | None = None) -> Bracket:
+    """Bound K with polynomials of a ``degree``; the patches marked in ``nips`` are not resolved."""
+    elements = Elements.of(medium, degree)
+    primal, dual = temperatures(elements, nips), stream_functions(elements, nips)
+    temperature = least_energy(elements, primal, np.eye(2))
+
+    # A chain of pores around the cell lets heat pass along itself alone; two that cross, none.
+    open_ways = _open_ways(dual.loops)
+    gradients = np.array([[0, -1], [1, 0]]) @ open_ways  # of the stream functions
+    stream = least_energy(elements, dual, gradients) if gradients.size else temperature[..., :0]
+
+    dot, cross = elements.products(np.concatenate([temperature, stream], axis=2))
+    upper = primal.energy(temperature, dot[:, :2, :2])
+    resistivity = dual.energy(stream, dot[:, 2:, 2:]) if gradients.size else np.empty((0, 0))
+    resistivity += ROUNDING * np.diag(resistivity.diagonal())
+    fluxes = np.linalg.solve(resistivity, open_ways.T)  # the best mix for each unit gradient
+    lower = open_ways @ fluxes
+    upper += ROUNDING * np.diag(upper.diagonal())
+    if nips is None:  # else it may be the nips that block the way, and not pores
+        along = open_ways @ open_ways.T
+        upper = along @ upper @ along
+
+    # Prager and Synge: the gap is the integral of the misfit of Fourier's law between the fields.
+    local_gap = (
+        primal.weight[:, None] * dot[:, [0, 1], [0, 1]]
+        + dual.weight[:, None] * np.einsum("ij,mik,kj->mj", fluxes, dot[:, 2:, 2:], fluxes)
+        - 2 * np.einsum("mji,ij->mj", cross[:, :2, 2:], fluxes)
+    )
+    unknowns = primal.spread.shape[1] + dual.spread.shape[1]
+    lower, upper = (medium.unit * (bound + bound.T) / 2 for bound in (lower, upper))
+    return Bracket(lower, upper, unknowns, elements, temperature, medium.unit * local_gap)
+
+
+def _open_ways(loops: Array) -> Array:
+    """Unit columns that span the mean fluxes which cross none of the ``loops``."""
+    if not len(loops):
+        return np.eye(2)
+    return (
+        loops[:1].T / np.hypot(*loops[0]) if np.linalg.matrix_rank(loops) == 1 else np.empty((2, 0))
+    )

@@ -1,0 +1,92 @@
+"""The temperature of the upper bound and its flux, on triangles that fill the cell's box."""
+
+import math
+
+import numpy as np
+
+from effcond.bounds import modes
+from effcond.bounds.bracket import Bracket
+from effcond.bounds.elements import Elements
+from effcond.geometry.fields import MeshField
+from effcond.meshing.discs.gluing import components
+from effcond.support.types import Array
+
+#: About this many points are sampled, and at least nine in a patch.
+POINTS = 20_000
+
+
+def mesh_field(found: Bracket, direction: int) -> MeshField:
+    """The field whose mean temperature is one half, and falls by 1 over a period."""
+    elements = found.elements
+    layout = elements.medium.layout
+    size = np.array(layout.cell.size)
+    outer = -found.temperature[..., [direction]] * np.sqrt(size).prod() / size[direction]
+    count = len(layout.patches)
+    x = np.linspace(0, 1, max(3, round(math.sqrt(POINTS / count))))
+    value, coefficients = modes.values(elements.degree, x), elements.coefficients(outer)[:, 0]
+    temperature = modes.on_lattice(coefficients, value, value)
+    flux = _flux(elements, coefficients, x)
+    still = ~_carries_heat(elements, outer)
+    temperature[still], flux[still] = np.nan, 0
+
+    nodes = np.dstack([layout.points(modes.lattice(x)), temperature, flux]).reshape(-1, 5)
+    first = np.arange(len(nodes)).reshape(count, len(x), len(x))[:, :-1, :-1].reshape(-1, 1)
+    triangles = (first + np.array([0, len(x), len(x) + 1, 0, len(x) + 1, 1])).reshape(-1, 3)
+    for axis in range(2):
+        for face in (0.0, size[axis]):
+            nodes, triangles = _cut(nodes, triangles, axis, face)
+
+    # Carry each triangle into the box by whole periods.
+    periods = np.floor(nodes[triangles, :2].mean(axis=1) / size).astype(np.intp)
+    keys, triangles = np.unique(9 * triangles + (periods + 1) @ [[3], [1]], return_inverse=True)
+    periods = np.column_stack([keys % 9 // 3, keys % 3]) - 1
+    nodes, triangles = nodes[keys // 9], triangles.reshape(-1, 3)
+    points = np.clip(nodes[:, :2] - periods * size, 0, size)
+    temperature = nodes[:, 2] + periods[:, direction]
+
+    (ax, ay), (bx, by) = ((points[triangles[:, k]] - points[triangles[:, 0]]).T for k in (1, 2))
+    area, means = ax * by - ay * bx, temperature[triangles].mean(axis=1)
+    known = ~np.isnan(means)
+    if known.any():
+        temperature += 0.5 - np.average(means[known], weights=area[known])
+    return MeshField(points, (("triangle", triangles[area > 0]),), temperature, nodes[:, 3:].copy())
+
+
+def _flux(elements: Elements, coefficients: Array, x: Array) -> Array:
+    """``−k ∇T`` (m, q², 2) on ``modes.lattice(x)``."""
+    medium = elements.medium
+    patches, collapsed = medium.layout.patches, medium.layout.collapsed.any(axis=1)
+    gradient = np.empty((len(patches), len(x) ** 2, 2))
+    # A map has no inverse on a collapsed side, so there the flux is taken just inside.
+    for which, at in ((~collapsed, x), (collapsed, np.clip(x, 0.01, 0.99))):
+        x_u, y_u, x_v, y_v = patches[which].jacobians(modes.lattice(at))
+        t_u, t_v = modes.gradients(coefficients[which], at)
+        area = (x_u * y_v - y_u * x_v)[..., None]
+        gradient[which] = np.dstack([y_v * t_u - y_u * t_v, x_u * t_v - x_v * t_u]) / area
+    if medium.factor is not None:
+        gradient = gradient @ medium.factor @ medium.factor.swapaxes(1, 2)
+    return -medium.unit * medium.strength[:, None, None] * gradient @ patches.frames.swapaxes(1, 2)
+
+
+def _carries_heat(elements: Elements, outer: Array) -> Array:
+    """Whether each patch is in a connected part that the load drives heat through."""
+    strength, pairs = elements.medium.strength, elements.medium.layout.pairs // 4
+    part = components(len(strength), *pairs[(strength[pairs] > 0).all(axis=1)].T)
+    energy = np.bincount(part, np.minimum(strength, 1) * elements.products(outer)[0][:, 0, 0])
+    return energy[part] > 1e-16
+
+
+def _cut(nodes: Array, triangles: Array, axis: int, face: float) -> tuple[Array, Array]:
+    """Split each triangle that crosses a line into three that do not."""
+    beyond = nodes[triangles, axis] > face
+    crossing = beyond.any(axis=1) & (nodes[triangles, axis] < face).any(axis=1)
+    alone = beyond[crossing] == (beyond[crossing].sum(axis=1, keepdims=True) == 1)
+    turned = (alone.argmax(axis=1)[:, None] + np.arange(3)) % 3
+    a, b, c = np.take_along_axis(triangles[crossing], turned, axis=1).T
+    start, end = nodes[np.append(a, a)], nodes[np.append(b, c)]
+    share = (face - start[:, axis]) / (end[:, axis] - start[:, axis])
+    added = start + share[:, None] * (end - start)
+    added[:, axis] = face
+    ab, ac = len(nodes) + np.arange(len(added)).reshape(2, -1)
+    pieces = np.array([[a, ab, ac], [ab, b, c], [ab, c, ac]]).swapaxes(1, 2).reshape(-1, 3)
+    return np.concatenate([nodes, added]), np.concatenate([triangles[~crossing], pieces])

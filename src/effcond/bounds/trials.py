@@ -1,0 +1,179 @@
+"""The trial fields of the two variational principles, and the best among them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from effcond.bounds import modes
+from effcond.bounds.elements import Elements, variation
+from effcond.linalg.direct import factorize
+from effcond.meshing.discs.gluing import components, glue
+from effcond.meshing.discs.layout import Layout
+from effcond.support.types import Array
+
+#: A weight that rounding in the matrix cannot bear. Trial fields are constant there instead.
+RIGID = 1e11
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """Fields ``lift @ gradient + spread @ unknowns``, as the outer modes of all patches.
+
+    ``gradient`` is the mean gradient in a cell scaled to unit area. The energy is the sum of each
+    patch's, times ``weight``, and of the squares of ``interface @ field``.
+    """
+
+    weight: Array  # (m,)
+    interface: Any  # sparse
+    spread: Any  # sparse
+    lift: Array  # (m, outer, 2)
+    #: (loops, 2): the periods spanned by chains on which the fields are constant. A mean gradient
+    #: must be normal to them all.
+    loops: Array
+
+    def energy(self, field: Array, dot: Array) -> Array:
+        """The matrix of energies of some fields, given their ``Elements.products``."""
+        jumps = self.interface @ field.reshape(-1, field.shape[2])
+        patches = np.ascontiguousarray((self.weight[:, None, None] * dot).T)  # sums by pairs
+        return patches.sum(axis=2) + jumps.T @ jumps
+
+
+def temperatures(elements: Elements, linear: Array | None = None) -> Trials:
+    """Temperatures that are continuous but at resistive interfaces and across pores.
+
+    On the patches marked ``linear`` they differ from the applied field by a constant alone.
+    """
+    medium, degree = elements.medium, elements.degree
+    layout, live = medium.layout, medium.strength > 0
+    for limit in (RIGID, np.inf):
+        resistive = medium.resistance > 1 / limit
+        rigid = (medium.strength > limit) & (linear is None)
+        constant = ~live | rigid | (False if linear is None else linear)
+        x, weights = modes.gauss(degree + 1)
+        mass = np.sqrt(weights)[:, None] * modes.values(degree, x)
+        first, second = layout.pairs[resistive].T
+        root = medium.resistance[resistive] ** -0.5
+        jump = _on_sides(layout, mass, root, first) - _on_sides(layout, mass, root, second, True)
+        joined = live[layout.pairs // 4].all(axis=1)
+        tied = layout.collapsed | constant[:, None]
+        shift = layout.shift if linear is None else np.zeros_like(layout.shift)
+        spread, lift, loops = _conforming(layout, degree, tied, joined & ~resistive, joined, shift)
+        if not len(loops):  # else rigid fibers would short the cell
+            break
+    trials = Trials(np.where(rigid, 0, medium.strength), jump, spread, lift, loops)
+    return trials if linear is None else replace(trials, lift=_coordinates(layout, degree))
+
+
+def stream_functions(elements: Elements, insulating: Array | None = None) -> Trials:
+    """Continuous functions whose curl is a flux that enters no pore or ``insulating`` patch."""
+    medium, degree = elements.medium, elements.degree
+    layout = medium.layout
+    shut = (medium.strength == 0) | (False if insulating is None else insulating)
+    every = np.ones(len(layout.pairs), bool)
+    for limit in (RIGID, np.inf):
+        constant = shut | (medium.strength < 1 / limit)
+        tied = layout.collapsed | constant[:, None]
+        tied.ravel()[layout.pairs[medium.resistance > limit, 0]] = True
+        spread, lift, loops = _conforming(layout, degree, tied, every, every, layout.shift)
+        if not len(loops):  # else make sure that true pores close the loops
+            break
+    resistive = (medium.resistance > 0) & ~tied.ravel()[layout.pairs].any(axis=1)
+    x, weights = modes.gauss(degree)
+    slope = np.sqrt(weights)[:, None] * modes.slopes(degree, x)
+    crossing = _on_sides(
+        layout, slope, medium.resistance[resistive] ** 0.5, layout.pairs[resistive, 0]
+    )
+    return Trials(~constant / np.where(constant, 1, medium.strength), crossing, spread, lift, loops)
+
+
+def least_energy(elements: Elements, trials: Trials, gradients: Array) -> Array:
+    """The best field (m, outer, loads) for each of the mean ``gradients`` (2, loads)."""
+    count, outer, _ = elements.stiffness.shape
+    blocks = trials.weight[:, None, None] * elements.stiffness
+    patches = sparse.bsr_matrix((blocks, np.arange(count), np.arange(count + 1))).tocsr()
+    jumps = trials.interface @ trials.spread
+    solve = factorize(trials.spread.T @ (patches @ trials.spread) + jumps.T @ jumps)
+
+    # The first step solves the system. Later ones mend what rounding did to it at high contrast.
+    field, last = trials.lift @ gradients, np.inf
+    for _ in range(8):
+        flat = field.reshape(count * outer, -1)
+        forces = (blocks @ variation(field)).reshape(flat.shape)
+        residual = trials.spread.T @ (forces + trials.interface.T @ (trials.interface @ flat))
+        step = solve(residual)
+        gain = np.abs(np.sum(step * residual, axis=0)).sum()
+        if not gain < last / 2:
+            break
+        field, last = field - (trials.spread @ step).reshape(field.shape), gain
+    return field
+
+
+def _conforming(
+    layout: Layout, degree: int, tied: Array, glued: Array, joined: Array, shift: Array
+) -> tuple[Any, Array, Array]:
+    """``spread``, ``lift`` and ``loops`` of fields that are constant along the ``tied`` sides.
+
+    They are continuous across the pairs ``glued``, and heat crosses the pairs ``joined``.
+    """
+    count, outer = len(layout.patches), 4 * degree
+    first, second = layout.pairs[glued].T
+    ties = np.flatnonzero(tied)
+
+    def end(sides: Array) -> Array:
+        return sides - sides % 4 + (sides + 1) % 4  # side k starts at corner k
+
+    links = np.concatenate([shift[glued], shift[glued], np.zeros((len(ties), 2), np.intp)])
+    vertex, periods, loops = glue(
+        4 * count,
+        np.concatenate([first, end(first), ties]),
+        np.concatenate([end(second), second, end(ties)]),
+        links,
+    )
+    size = np.divide(layout.cell.size, np.sqrt(layout.cell.size).prod())
+    lift = np.zeros((count, outer, 2))
+    lift[:, :4] = (periods * size).reshape(count, 4, 2)
+
+    # A constant has no energy, so each connected part has one vertex less to solve for.
+    part = components(count, *layout.pairs[joined].T // 4)
+    free = np.ones(vertex.max() + 1, bool)
+    free[vertex[4 * np.unique(part, return_index=True)[1]]] = False
+    corners = np.flatnonzero(free[vertex])
+    rows, columns = [corners // 4 * outer + corners % 4], [(np.cumsum(free) - 1)[vertex[corners]]]
+    signs = [np.ones(len(corners))]
+
+    leader = np.arange(4 * count)
+    leader[second] = first
+    varies = leader == np.arange(4 * count)
+    varies[leader[ties]] = False
+    number = free.sum() + (np.cumsum(varies) - 1)[:, None] * (degree - 1) + np.arange(degree - 1)
+    for sides, backward in ((np.flatnonzero(varies), False), (second[varies[first]], True)):
+        places, sign = modes.traces(degree, sides, backward)
+        rows.append(places[:, 2:].ravel())
+        columns.append(number[leader[sides]].ravel())
+        signs.append(sign[:, 2:].ravel())
+    shape = count * outer, free.sum() + varies.sum() * (degree - 1)
+    entries = np.concatenate(signs), (np.concatenate(rows), np.concatenate(columns))
+    return sparse.csr_matrix(entries, shape=shape), lift, loops * size
+
+
+def _on_sides(
+    layout: Layout, table: Array, scale: Array, sides: Array, backward: bool = False
+) -> Any:
+    """The operator that applies ``scale × table`` (q, degree + 1) to the trace on each side."""
+    points, degree = table.shape[0], table.shape[1] - 1
+    places, signs = modes.traces(degree, sides, backward)
+    entries = (scale[:, None] * signs)[:, None] * table
+    columns = np.broadcast_to(places[:, None], entries.shape).ravel()
+    starts = np.arange(0, entries.size + 1, degree + 1)
+    shape = len(sides) * points, 4 * degree * len(layout.patches)
+    return sparse.csr_matrix((entries.ravel(), columns, starts), shape=shape)
+
+
+def _coordinates(layout: Layout, degree: int) -> Array:
+    """The outer modes (m, outer, 2) that interpolate x and y, in a cell scaled to unit area."""
+    x = (1 - np.cos(np.pi * np.arange(degree + 1) / degree)) / 2
+    points = layout.points(modes.lattice(x)) / np.sqrt(layout.cell.size).prod()
+    inverse = np.linalg.inv(modes.values(degree, x))
+    return np.kron(inverse, inverse)[modes.order(degree)[: 4 * degree]] @ points
