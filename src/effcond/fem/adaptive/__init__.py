@@ -1,0 +1,1 @@
+"""Elements of high degree on meshes that refine themselves, for cells of exact shapes."""

@@ -1,0 +1,140 @@
+"""The heat dissipated by a temperature field of hierarchical modes on curved simplices.
+
+A field is an array (simplices, modes, loads) of coefficients.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from effcond.geometry.quadrature import product_rule
+from effcond.meshing import modes
+from effcond.meshing.patches import components
+from effcond.meshing.simplices import Simplices, adjugates
+from effcond.support.types import Array
+
+_CHUNK = 2**17  # integration points at a time
+
+
+@dataclass(frozen=True, eq=False)
+class Energy:
+    """A quadratic form in the modes of each simplex, and the unknowns that those modes share."""
+
+    dim: int
+    stiffness: Array  # (m, n, n)
+    unknowns: Array  # (m, n)
+    sides: Array  # (k, 2), the simplices on each facet that has a resistance
+    side_modes: Array  # (k, 2, f), their modes that live on it
+    contact: Array  # (k, f, f), the form of the jump in those modes
+    bodies: Array  # (m,), one number for simplices that heat can pass between
+
+    @staticmethod
+    def of(mesh: Simplices, tensors: Array, resistance: Array, degree: int) -> Energy:
+        """The energy on a mesh with no pores, for the tensors and resistances of its phases."""
+        dim, count = mesh.dim, len(modes.labels(mesh.dim, degree))
+        sides, facets = mesh.neighbors()
+        between = resistance[tuple(mesh.phase[sides].T)]
+        side_modes = modes.on_parts(dim, degree, dim)[facets]
+        # Modes are joined through facets alone: phases that touch at a point pass no heat there.
+        slots = (sides[..., None] * count + side_modes)[between == 0]
+        unknowns = components(len(mesh) * count, slots[:, 0], slots[:, 1]).reshape(-1, count)
+        resists = (between > 0) & np.isfinite(between)
+        mass = _facet_mass(mesh, sides[resists, 0], facets[resists, 0], degree)
+        return Energy(
+            dim,
+            _stiffness(mesh, tensors, degree),
+            unknowns,
+            sides[resists],
+            side_modes[resists],
+            mass / between[resists, None, None],
+            components(len(mesh), *sides[np.isfinite(between)].T),
+        )
+
+    def shares(self, field: Array) -> Array:
+        """The products (m, loads, loads) of the field's loads, each simplex's share of them."""
+        inside, jump = self._differences(field)
+        shares = inside.transpose(0, 2, 1) @ (self.stiffness @ inside)
+        across = jump.transpose(0, 2, 1) @ (self.contact @ jump)
+        np.add.at(shares, self.sides, across[:, None] / 2)
+        return shares
+
+    def magnitude(self, field: Array) -> Array:
+        """The size (loads,) of the terms in `shares` before they cancel."""
+        inside = self._differences(field)[0]
+        return np.einsum("mii,mil->l", self.stiffness, inside * inside)
+
+    def imbalance(self, field: Array) -> Array:
+        """The heat (unknowns, loads) that the field brings to each unknown."""
+        inside, jump = self._differences(field)
+        flows, across = self.stiffness @ inside, self.contact @ jump
+        flows[:, 0] = -flows[:, 1 : self.dim + 1].sum(axis=1)
+        flows = np.concatenate([flows, np.stack([across, -across], axis=1)], axis=None)
+        where = np.concatenate([self.unknowns, self.jumping], axis=None)
+        return -np.stack([np.bincount(where, load) for load in flows.reshape(len(where), -1).T], 1)
+
+    def matrix(self, number: Array) -> sparse.csr_matrix:
+        """The matrix of the form, with the unknowns renumbered by `number`."""
+        contact = np.block([[self.contact, -self.contact], [-self.contact, self.contact]])
+        jumping = self.jumping.reshape(contact.shape[:2])
+        total = sparse.csr_matrix((len(number),) * 2)
+        for blocks, unknowns in ((self.stiffness, self.unknowns), (contact, jumping)):
+            index, n = number[unknowns].astype(np.int32), unknowns.shape[1]
+            places = np.repeat(index, n, axis=1).ravel(), np.tile(index, n).ravel()
+            total += sparse.csr_matrix((blocks.ravel(), places), shape=total.shape)
+        return total
+
+    @property
+    def jumping(self) -> Array:
+        """The unknowns (k, 2, f) on the two sides of each resistance."""
+        return self.unknowns[self.sides[..., None], self.side_modes]
+
+    def _differences(self, field: Array) -> tuple[Array, Array]:
+        # A constant dissipates nothing. Leaving it out keeps the digits at any contrast.
+        inside = field.copy()
+        inside[:, : self.dim + 1] -= field[:, :1]
+        both = field[self.sides[..., None], self.side_modes]
+        return inside, both[:, 0] - both[:, 1]
+
+
+@cache
+def _tables(dim: int, degree: int, shape_degree: int) -> tuple[Array, Array]:
+    """The slopes (q, dim, n) of the shape's modes, and the weighted products of the field's."""
+    xi, weights = product_rule((dim,), 2 * degree - 2 + 2 * (shape_degree > 1) * (4 - dim))
+    slopes = modes.gradients(xi, degree)
+    products = np.einsum("q,qai,qbj->abqij", weights, slopes, slopes)
+    return modes.gradients(xi, shape_degree), products
+
+
+def _stiffness(mesh: Simplices, tensors: Array, degree: int) -> Array:
+    slopes, products = _tables(mesh.dim, degree, mesh.degree)
+    if mesh.degree == 1:
+        slopes, products = slopes[:1], products.sum(axis=2, keepdims=True)
+    count = products.shape[-1]
+    stiffness = np.empty((len(mesh), count * count))
+    step = _CHUNK // len(slopes)
+    for start in range(0, len(mesh), step):
+        part = slice(start, start + step)
+        adjugate, determinant = adjugates(mesh.shape[part], slopes)
+        flux = np.einsum("mij,jbmq->ibmq", tensors[mesh.phase[part]], adjugate)
+        metric = np.einsum("iamq,ibmq->mabq", adjugate / abs(determinant), flux)
+        stiffness[part] = metric.reshape(len(metric), -1) @ products.reshape(-1, count * count)
+    return stiffness.reshape(-1, count, count)
+
+
+@cache
+def _facet_tables(dim: int, degree: int, shape_degree: int) -> tuple[Array, Array]:
+    xi, weights = product_rule((dim - 1,), 2 * degree + 4)
+    shapes = modes.values(xi, degree)
+    return modes.gradients(xi, shape_degree), np.einsum("q,qi,qj->qij", weights, shapes, shapes)
+
+
+def _facet_mass(mesh: Simplices, simplices: Array, facets: Array, degree: int) -> Array:
+    slopes, products = _facet_tables(mesh.dim, degree, mesh.degree)
+    local = modes.on_parts(mesh.dim, mesh.degree, mesh.dim)[facets]
+    tangents = slopes @ mesh.shape[simplices[:, None], local][:, None]  # (k, q, dim - 1, dim)
+    span = tangents[:, :, 0] if mesh.dim == 2 else np.cross(tangents[:, :, 0], tangents[:, :, 1])
+    return np.tensordot(np.linalg.norm(span, axis=-1), products, 1)

@@ -1,0 +1,88 @@
+"""The temperature and the flux of a solution, sampled for pictures and files."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from effcond.fem.adaptive.refinement import Problem, Solution
+from effcond.geometry.fields import MeshField
+from effcond.meshing import modes
+from effcond.meshing.simplices import adjugates, reference_simplices, volumes
+from effcond.support.types import Array
+
+
+def sample(solution: Solution, problem: Problem, length: float, conductivity: float) -> MeshField:
+    """The field of the first direction on small straight simplices, in the given units.
+
+    Each element has its own nodes, so that jumps stay sharp. Pores have none.
+    """
+    mesh, axis = solution.mesh, problem.directions[0]
+    ladder = solution.ladders[0]
+    field = ladder.field[:, :, axis if problem.periodic else 0] / problem.size[axis]
+    xi, pieces = _subdivision(mesh.dim, solution.degree if mesh.dim == 2 else 2)
+    points = mesh.origin[:, None] + modes.values(xi, mesh.degree) @ mesh.shape
+    temperature = 1 + field @ modes.values(xi, solution.degree).T
+
+    # The map of a simplex in a cusp is singular at the tip, so slopes are taken a little inside.
+    inside = xi + 1e-3 * (xi.mean(axis=0) - xi)
+    adjugate, determinant = adjugates(mesh.shape, modes.gradients(inside, mesh.degree))
+    level = np.where(np.arange(field.shape[1]) <= mesh.dim, field[:, :1], 0)
+    slopes = np.tensordot(field - level, modes.gradients(inside, solution.degree), (1, 2))
+    gradient = np.einsum("iamq,mqa->mqi", adjugate / determinant, slopes)
+    flux = -gradient @ problem.tensors[mesh.phase] * (conductivity / length)
+
+    bodies = ladder.bodies
+    if problem.periodic:
+        heat = np.bincount(bodies, np.trace(ladder.shares, axis1=1, axis2=2))
+        defined = (heat > 1e-16 * heat.max()) & np.nan_to_num(solution.tensor).any()
+        # A periodic field has no level of its own: center it on the line from 1 to 0.
+        excess = (temperature - 1 + points[..., axis] / problem.size[axis]).mean(axis=1)
+        weights = volumes(mesh)
+        mean = np.bincount(bodies, weights * excess) / np.bincount(bodies, weights)
+        temperature -= mean[bodies, None]
+    else:
+        on_plate = abs(mesh.walls[..., axis].sum(axis=1)) >= mesh.dim
+        defined = np.bincount(bodies, on_plate) > 0
+    undefined = ~defined[bodies] | (conductivity == 0)
+    temperature[undefined], flux[undefined] = np.nan, 0
+
+    which, shift = _copies(points, problem)
+    points = (points[which] + (shift * problem.size)[:, None]).reshape(-1, mesh.dim)
+    temperature = (temperature[which] - shift[:, axis, None]).ravel()
+    nodes = (np.arange(len(which))[:, None, None] * len(xi) + pieces).reshape(-1, mesh.dim + 1)
+    mirrored = np.linalg.det(points[nodes[:, 1:]] - points[nodes[:, :1]]) < 0
+    nodes[mirrored, :2] = nodes[mirrored, 1::-1]
+    nodes = nodes[_in_box(points[nodes], problem.size) | (not problem.periodic)]
+    used, nodes = np.unique(nodes.ravel(), return_inverse=True)
+    cells = (("triangle" if mesh.dim == 2 else "tetra", nodes.reshape(-1, mesh.dim + 1)),)
+    flux = flux[which].reshape(points.shape)
+    return MeshField(points[used] * length, cells, temperature[used], flux[used])
+
+
+def _copies(points: Array, problem: Problem) -> tuple[Array, Array]:
+    """The simplices and the whole periods to move them by, so that they cover the cell's box."""
+    dim, size = len(problem.size), problem.size
+    if not problem.periodic:
+        return np.arange(len(points)), np.zeros((len(points), dim))
+    low, high = (np.floor(x / size).astype(int) for x in (points.min((0, 1)), points.max((0, 1))))
+    shifts = np.array(list(np.ndindex(*(high - low + 1)))) - high
+    shift, which = np.nonzero([_in_box(points + step * size, size) for step in shifts])
+    return which, shifts[shift]
+
+
+def _in_box(points: Array, size: Array) -> Array:
+    """Whether the bounds of each set of points (m, q, dim) reach into the cell."""
+    return ((points.max(axis=1) > 1e-12 * size) & (points.min(axis=1) < size * (1 - 1e-12))).all(1)
+
+
+def _subdivision(dim: int, count: int) -> tuple[Array, Array]:
+    """Points (q, dim) and small simplices (count**dim, dim + 1) that fill the unit simplex."""
+    cube = reference_simplices("quad" if dim == 2 else "hexahedron")
+    starts = np.array(list(itertools.product(range(count), repeat=dim)))
+    pieces = (starts[:, None, None] + cube).reshape(-1, dim + 1, dim)
+    # Those with x >= y >= z fill one simplex of the cube, whose differences are the unit simplex.
+    xi = -np.diff(pieces, axis=-1, append=0) / count
+    points, nodes = np.unique(xi[(xi >= 0).all(axis=(1, 2))].reshape(-1, dim), False, True, axis=0)
+    return points, nodes.reshape(-1, dim + 1)

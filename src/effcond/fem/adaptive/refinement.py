@@ -1,0 +1,138 @@
+"""Solve, estimate the error, cut the worst simplices, and again, until a tolerance holds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from effcond.fem.adaptive import estimate
+from effcond.fem.adaptive.energy import Energy
+from effcond.fem.adaptive.ladder import Ladder, climb
+from effcond.linalg.cg import EPSILON
+from effcond.meshing.bisection import bisect
+from effcond.meshing.simplices import Simplices, volumes
+from effcond.result import meets
+from effcond.support import memory
+from effcond.support.types import Array
+
+#: Entries of element matrices, over all passes, after which refinement gives up: some seconds.
+WORK = {2: 1.5e7, 3: 4e7}
+PASSES = 40
+_SMALLEST = 1e-100  # a simplex's volume must not underflow
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A cell in units that make its longest side and its largest conductivity 1."""
+
+    size: Array  # (dim,)
+    periodic: bool
+    tensors: Array  # (phases, dim, dim)
+    resistance: Array  # (phases, phases)
+    directions: tuple[int, ...]
+
+    @property
+    def loads(self) -> list[int]:
+        """The axes to solve along. A periodic tensor's row needs the fields of all of them."""
+        return list(range(len(self.size)) if self.periodic else self.directions)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The conductivity on one mesh, with its error against the exact one."""
+
+    mesh: Simplices
+    degree: int
+    ladders: list[Ladder]  # one for all loads, or one for each pair of plates
+    tensor: Array  # (dim, dim), NaN where not asked for
+    error: Array  # (dim, dim)
+    steps: Array  # (2, m, loads)
+    errors: Array  # (m, loads), the part of the error that refinement can remove
+    floor: Array  # (loads,), the part that it cannot: of the shapes, and of rounding
+
+
+def refine(mesh: Simplices, problem: Problem, degree: int, tol: float, bar: Any) -> Solution:
+    """Refine a mesh with no pores until `tol` holds, or until that is out of reach."""
+    entries = math.comb(degree + mesh.dim, degree) ** 2
+    # A cell of many shapes is allowed work in proportion.
+    left = max(WORK[mesh.dim] / entries, (30 if mesh.dim == 2 else 5) * len(mesh))
+    memory.reserve(
+        50 * entries * len(mesh),
+        f"A mesh of {len(mesh)} elements of degree {degree}",
+        'Use a smaller cell, a looser tol or method="network".',
+    )
+    sharp = estimate.corners(mesh)
+    for _ in range(PASSES):
+        solution = solve(mesh, problem, degree, tol)
+        left -= len(mesh)
+        bar.update()
+        bar.set_postfix_str(f"{solution.ladders[0].unknowns} unknowns")
+        if meets(solution.tensor, solution.error, tol) or left < len(mesh):
+            break
+        weights = _weights(solution, problem, tol)
+        errors = solution.errors @ weights
+        errors[abs(mesh.shape).max(axis=(1, 2)) < _SMALLEST] = 0
+        if errors.sum() < 0.5:
+            break
+        times, toward = estimate.cuts(mesh, solution.steps @ weights, errors, degree, sharp)
+        mesh = bisect(mesh, times, toward, limit=min(left, 6 * len(mesh) + 2000))
+        if not memory.fits(50 * entries * len(mesh)):
+            break
+    return solution
+
+
+def solve(mesh: Simplices, problem: Problem, degree: int, tol: float) -> Solution:
+    """Solve on one mesh."""
+    dim, loads, volume = mesh.dim, problem.loads, problem.size.prod()
+    energy = Energy.of(mesh, problem.tensors, problem.resistance, degree)
+    tensor = np.full((dim, dim), np.nan)
+    ladders = []
+    for axes in [loads] if problem.periodic else [[axis] for axis in loads]:
+        drops = np.diag(problem.size)[:, axes]
+        ladders.append(climb(mesh, energy, degree, drops, problem.periodic, tol / 100))
+        tensor[np.ix_(axes, axes)] = ladders[-1].shares.sum(axis=0) / volume
+    steps = np.concatenate([ladder.steps for ladder in ladders], axis=-1) / volume
+    shares = np.hstack([ladder.shares.diagonal(axis1=1, axis2=2) for ladder in ladders])
+    noise = np.concatenate([ladder.noise for ladder in ladders])
+    floor = (noise + np.minimum(mesh.defect, 1) @ abs(shares)) / volume
+    floor += 64 * EPSILON * tensor.diagonal()[loads]
+    errors = estimate.remaining(mesh, steps, degree)
+
+    # The elements give too much, so the exact value lies between theirs and the series value.
+    along = np.full(dim, np.nan)
+    above_series = np.maximum(tensor.diagonal() - _series(mesh, problem), 0)[loads]
+    along[loads] = np.minimum(errors.sum(axis=0), above_series) + floor
+    blocked = tensor.diagonal() < EPSILON * _weakest(problem)
+    along[blocked] = 0
+    tensor = np.where(blocked | blocked[:, None], 0 * tensor, (tensor + tensor.T) / 2) + 0.0
+    asked = np.isin(np.arange(dim), problem.directions)
+    tensor[~(asked | asked[:, None])] = np.nan
+    # The error is itself an energy, so Cauchy and Schwarz bound it off the diagonal.
+    error = np.outer(np.sqrt(along), np.sqrt(along)) + 0 * tensor
+    return Solution(mesh, degree, ladders, tensor, error, steps, errors, floor)
+
+
+def _weights(solution: Solution, problem: Problem, tol: float) -> Array:
+    """One over the error that each load may keep; 0 for a load that has nothing to gain."""
+    values = solution.tensor.diagonal()[problem.loads]
+    values = np.where(np.isnan(values), np.nanmax(values), values)
+    allowed = np.maximum(tol * values - solution.floor, solution.floor / 2)
+    return np.divide(1, allowed, out=np.zeros_like(allowed), where=values > 0)
+
+
+def _series(mesh: Simplices, problem: Problem) -> Array:
+    """Wiener's lower bound (dim,), where there are no pores and no resistances; else 0."""
+    if problem.resistance.any() or not problem.tensors.any(axis=(1, 2)).all():
+        return np.zeros(mesh.dim)
+    fractions = np.bincount(mesh.phase, volumes(mesh), len(problem.tensors)) / problem.size.prod()
+    return 1 / (fractions @ np.linalg.inv(problem.tensors).diagonal(axis1=1, axis2=2))
+
+
+def _weakest(problem: Problem) -> float:
+    """The smallest conductance that is not zero."""
+    least = np.linalg.eigvalsh(problem.tensors)[:, 0]
+    largest = problem.resistance[np.isfinite(problem.resistance)].max()
+    return float(min(least[least > 0].min(), 1 / max(largest, 1)))

@@ -1,0 +1,137 @@
+"""The mesher that suits a cell."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.geometry.cell import Cell
+from effcond.geometry.elements import ELEMENTS
+from effcond.geometry.mesh import Mesh
+from effcond.meshing import grids, modes, sphere
+from effcond.meshing.discs import layout as discs
+from effcond.meshing.discs.quads import divisions_for, quadrilaterals
+from effcond.meshing.patches import Patches, merge
+from effcond.meshing.unstructured import mesher
+from effcond.support import checks
+from effcond.support.types import Array
+
+_QUADRATIC = {
+    "triangle": "triangle6",
+    "quad": "quad8",
+    "tetra": "tetra10",
+    "hexahedron": "hexahedron20",
+}
+
+
+def objection(cell: Cell) -> str | None:
+    """Why no mesher here can take this cell, or None."""
+    if grids.fits(cell) or sphere.fits(cell) or discs.objection(cell) is None:
+        return None
+    return mesher.objection(cell)
+
+
+def mesh_cell(cell: Cell, mesh_size: float | None = None, order: int = 2) -> Mesh:
+    """Mesh a cell with elements of the given `order`, about `mesh_size` long or less.
+
+    Examples
+    --------
+    >>> import effcond as ec
+    >>> mesh_cell(ec.laminate([("a", 1.0), ("b", 3.0)]), mesh_size=1.0).volume_fractions
+    {'a': 0.25, 'b': 0.75}
+    """
+    if mesh_size is not None:
+        mesh_size = checks.number("mesh_size", mesh_size, above=0)
+    if reason := objection(cell):
+        raise InputError(f"This cell cannot be meshed: {reason}.")
+    if discs.objection(cell) is None:
+        layout = discs.layout(cell)
+        divided = quadrilaterals(layout, divisions_for(layout, mesh_size) if mesh_size else 2)
+        patches = Patches("quad", divided.phase, divided.points)
+    else:
+        mesh_size = mesh_size or max(cell.size) / (16 if cell.dim == 2 else 6)
+        if _wants_grid(cell):
+            patches = grids.grid(cell, mesh_size, layers=5 - cell.dim)
+        elif sphere.fits(cell):
+            patches = sphere.shells(cell, mesh_size)
+        else:
+            patches = mesher.unstructured(cell, mesh_size, 2, anywhere=False)
+    return _mesh_of(cell, patches, order)
+
+
+def coarse_patches(cell: Cell, degree: int) -> Patches:
+    """The coarsest patches that follow the shapes to this `degree`, for refinement to start on."""
+    longest = max(cell.size)
+    if discs.objection(cell) is None:
+        return _triangles(discs.layout(cell), degree)
+    if _wants_grid(cell):
+        return grids.grid(cell, longest / 2, layers=cell.dim - 2)
+    if sphere.fits(cell):
+        return sphere.shells(cell, longest / 2)
+    return mesher.unstructured(cell, longest / 3, degree, anywhere=True)
+
+
+def _wants_grid(cell: Cell) -> bool:
+    """Whether a grid fits. Scattered boxes cut it into so many slivers that gmsh does better."""
+    if not grids.fits(cell):
+        return False
+    bricks = math.prod(len(x) - 1 for x in grids.planes(cell))
+    return bricks <= max(400, 30 * len(cell.placed())) or mesher.objection(cell) is not None
+
+
+def _triangles(layout: discs.Layout, degree: int) -> Patches:
+    """The patches of a cell of circles, each as two triangles, or one if a side has no length."""
+    square = ELEMENTS["quad"].nodes
+    weights = modes.barycentric(modes.lattice(2, degree))
+    inner = [len(part) == 3 for part, _ in modes.labels(2, degree)]
+    whole = ~layout.collapsed.any(axis=1)
+    pieces = [(whole, weights @ square[corners]) for corners in ([0, 1, 2], [0, 2, 3])]
+    for side in range(4):
+        tip, other, first, second = np.roll(square, -side, axis=0)
+        along = weights[:, 1:2] / np.maximum(weights[:, 1:].sum(axis=1, keepdims=True), 1e-300)
+        uv = weights[:, :1] * (tip + along * (other - tip)) + weights[:, 1:] @ [first, second]
+        pieces.append((layout.collapsed[:, side], uv))
+    pieces = [(which, uv) for which, uv in pieces if which.any()]
+    points = np.concatenate([layout.patches[which].points(uv) for which, uv in pieces])
+    shape = modes.interpolation(2, degree) @ (points - points[:, :1])
+    shape[:, :3] += points[:, :1]
+    # The map is not smooth at a side of no length, but the three edges define one that is.
+    shape[2 * whole.sum() :, inner] = 0
+    phase = np.concatenate([layout.phase[which] for which, _ in pieces])
+    return Patches.of_modes(shape, degree, phase)
+
+
+def _mesh_of(cell: Cell, patches: Patches, order: int) -> Mesh:
+    """One element for each patch. The sides are named where the mesh is a box."""
+    element = ELEMENTS[_QUADRATIC[patches.kind] if order == 2 else patches.kind]
+    places, distance = patches.place(element.nodes), patches.resolution()
+    middle = element.nodes[: element.corners].mean(axis=0, keepdims=True)
+    clockwise = np.linalg.det(element.gradient(middle)[0].T @ places) < 0
+    places[clockwise] = places[clockwise][:, element.mirror]
+    first, nodes = merge(places.reshape(-1, cell.dim), distance)
+    points = places.reshape(-1, cell.dim)[first]
+    size, origin = np.array(cell.size), points.min(axis=0)
+    origin[np.abs(origin) < distance] = 0
+    is_box = np.allclose(points.max(axis=0) - origin, size, rtol=1e-9, atol=0)
+    return Mesh(
+        points,
+        [(element.kind, nodes.reshape(len(places), -1), patches.phase)],
+        cell.phases,
+        boundaries=_sides(points, origin, size, distance) if is_box else None,
+        periodic=cell.periodic,
+        period=None if is_box else cell.size,
+        size_stated=cell.size_stated,
+        check=False,
+    )
+
+
+def _sides(points: Array, origin: Array, size: Array, distance: float) -> dict[str, Array]:
+    """The nodes of each side, which are put exactly on it."""
+    sides = {}
+    for axis, name in enumerate("xyz"[: len(size)]):
+        for end, wall in (("min", origin[axis]), ("max", origin[axis] + size[axis])):
+            sides[name + end] = np.flatnonzero(np.abs(points[:, axis] - wall) < distance)
+            points[sides[name + end], axis] = wall
+    return sides

@@ -1,0 +1,78 @@
+"""What every mesher returns: curved cells, known by their maps from a reference cell."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from effcond.geometry.elements import ELEMENTS
+from effcond.meshing import modes
+from effcond.support import memory
+from effcond.support.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """Cells of one kind that tile a `Cell`, or one period of it, and meet facet to facet.
+
+    Bricks that share a face agree on which of its corners is nearest their reference origins, so
+    that all of them can be cut into tetrahedra in the same way.
+    """
+
+    kind: str  # "triangle", "quad", "tetra" or "hexahedron"
+    phase: Array  # (m,), indices into the cell's phases
+    place: Callable[[Array], Array]  # reference points (q, dim) -> points (m, q, dim)
+    curved: bool = True  # False if every map is affine
+    defect: Array | float = 0.0  # (m,), how far each strays from the true shape, over its height
+
+    @staticmethod
+    def of_modes(shape: Array, degree: int, phase: Array, defect: Array | float = 0.0) -> Patches:
+        """Simplices whose maps have the coefficients `shape` (m, n, dim) in `modes`."""
+        dim = shape.shape[2]
+        kind, curved = "triangle" if dim == 2 else "tetra", bool(shape[:, dim + 1 :].any())
+        return Patches(kind, phase, lambda xi: modes.values(xi, degree) @ shape, curved, defect)
+
+    def resolution(self) -> float:
+        """A distance below which two nodes are one."""
+        element = ELEMENTS[self.kind]
+        corners = self.place(element.nodes)
+        first, second = np.triu_indices(element.corners, 1)
+        lengths = np.linalg.norm(corners[:, first] - corners[:, second], axis=-1)
+        rounding = 1e-14 * np.abs(corners).max()
+        return float(max(0.1 * min(lengths[lengths > rounding].min(), 1e8 * rounding), rounding))
+
+
+def reserve(cells: float) -> None:
+    """Refuse a mesh of this many cells if it is too large for memory."""
+    memory.reserve(4000 * cells, f"A mesh of {cells:.3g} cells", "Pass a larger mesh_size.")
+
+
+def merge(points: Array, distance: float, period: Array | None = None) -> tuple[Array, Array]:
+    """Group points (n, dim) within `distance` of each other, also across a `period`.
+
+    Returns the first point of each group, and the group of each point.
+
+    >>> merge(np.array([[0.0], [0.5], [1.0]]), 1e-9, period=np.ones(1))[1].tolist()
+    [0, 1, 0]
+    """
+    if period is None:
+        tree = cKDTree(points / distance)
+    else:
+        # The second remainder is for tiny negative numbers, which the first rounds up to a period.
+        box = period / distance
+        tree = cKDTree(points / distance % box % box, boxsize=box)
+    first, second = tree.query_pairs(1.0, output_type="ndarray").T
+    group = components(len(points), first, second)
+    return np.unique(group, return_index=True)[1], group
+
+
+def components(count: int, first: Array, second: Array) -> Array:
+    """Number the connected parts of the graph with these links among `count` nodes."""
+    ends = first.ravel().astype(np.int32), second.ravel().astype(np.int32)
+    graph = sparse.csr_matrix((np.ones(first.size, dtype=bool), ends), shape=(count, count))
+    return connected_components(graph, directed=False)[1]

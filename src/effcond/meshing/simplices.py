@@ -1,0 +1,165 @@
+"""Meshes of curved triangles or tetrahedra that can be refined without limit.
+
+A simplex holds its own shape, measured from its first vertex, so one that is 1e-50 of the cell
+across is known as precisely as a large one. Vertices have numbers only; periodic copies of a
+vertex have the same number, and differ in their `shift`.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, fields
+from functools import cache
+
+import numpy as np
+
+from effcond.geometry.elements import ELEMENTS
+from effcond.geometry.quadrature import product_rule
+from effcond.meshing import modes
+from effcond.meshing.patches import Patches, merge
+from effcond.support.types import Array
+
+_SHIFT_CODES = np.array([1, 16, 256])
+
+
+@dataclass(frozen=True, eq=False)
+class Simplices:
+    """Curved simplices; every array has one row for each. Their vertices are in rising order."""
+
+    degree: int  # of the shapes
+    vertices: Array  # (m, dim + 1)
+    shift: Array  # (m, dim + 1, dim), whole periods from the vertex with that number
+    walls: Array  # (m, dim + 1, dim), -1 or 1 on the low or high wall of a cell with walls
+    origin: Array  # (m, dim), the place of the first vertex
+    shape: Array  # (m, n, dim), coefficients of the modes that give the place from `origin`
+    phase: Array  # (m,)
+    defect: Array  # (m,), how far the shape strays from the true one, over its height
+
+    def __len__(self) -> int:
+        return len(self.phase)
+
+    def __getitem__(self, which: Array) -> Simplices:
+        return Simplices(self.degree, **{name: rows[which] for name, rows in self.rows().items()})
+
+    @property
+    def dim(self) -> int:
+        return self.origin.shape[1]
+
+    def rows(self) -> dict[str, Array]:
+        """The arrays by name."""
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
+    def identify(self, count: int) -> Array:
+        """Number the edges (`count` = 2) or facets (dim), with periodic copies alike: (m, k)."""
+        local = np.array(modes.parts(self.dim, count))
+        shift = (self.shift @ _SHIFT_CODES[: self.dim])[:, local]
+        vertices = self.vertices[:, local].astype(np.int64)
+        codes = (vertices << 13) + shift - shift[..., :1] + (1 << 12)
+        number = vertices[..., 0]
+        for column in range(1, count):
+            keys = (number << 38) + codes[..., column]
+            number = np.unique(keys.ravel(), return_inverse=True)[1].reshape(keys.shape)
+        return number
+
+    def neighbors(self) -> tuple[Array, Array]:
+        """The two sides of every inner facet: simplices (k, 2), and their local facets (k, 2)."""
+        number = self.identify(self.dim).ravel()
+        order = np.argsort(number, kind="stable")
+        first = np.flatnonzero(number[order[1:]] == number[order[:-1]])
+        return np.divmod(np.stack([order[first], order[first + 1]], axis=1), self.dim + 1)
+
+
+def simplices(patches: Patches, size: Array, periodic: bool, degree: int) -> Simplices:
+    """Cut the patches of a cell into simplices, with shapes of the given degree.
+
+    Lengths come out in units of the longest side of the cell.
+    """
+    dim, unit, distance = len(size), size.max(), patches.resolution()
+    degree = degree if patches.curved else 1
+    pieces = reference_simplices(patches.kind)  # (k, dim + 1, dim)
+    nodes = modes.barycentric(modes.lattice(dim, degree)) @ pieces
+    places = patches.place(np.concatenate([pieces, nodes], axis=1).reshape(-1, dim))
+    places = places.reshape(len(places) * len(pieces), -1, dim)
+    corners, places = places[:, : dim + 1], places[:, dim + 1 :]
+
+    points = corners.reshape(-1, dim)
+    first, number = merge(points, distance, size if periodic else None)
+    vertices = number.reshape(-1, dim + 1).astype(np.int64)
+    shift = np.rint((corners - points[first][vertices]) / size).astype(np.int8)
+    walls = (corners > size - distance).astype(np.int8) - (corners < distance)
+    order = np.argsort((vertices << 13) + shift @ _SHIFT_CODES[:dim], axis=1)
+    row = np.arange(len(order))[:, None]
+
+    origin = corners[row, order][:, 0]
+    shape = modes.interpolation(dim, degree) @ ((places - origin[:, None]) / unit)
+    for turn in np.unique(order, axis=0):
+        same = (order == turn).all(axis=1)
+        shape[same] = modes.restriction(dim, degree, tuple(zip(turn.tolist()))) @ shape[same]
+    mesh = Simplices(
+        degree,
+        vertices[row, order],
+        shift[row, order],
+        walls[row, order] * (not periodic),
+        origin / unit,
+        shape,
+        np.repeat(patches.phase, len(pieces)),
+        np.repeat(np.broadcast_to(patches.defect, patches.phase.shape), len(pieces)),
+    )
+    if degree > 2:
+        _add_truncation(mesh)
+    return mesh
+
+
+def reference_simplices(kind: str) -> Array:
+    """The corners (k, dim + 1, dim) of simplices that fill a reference cell (Kuhn, 1960)."""
+    element = ELEMENTS[kind]
+    if element.corners == element.dim + 1:
+        return element.nodes[None]
+    steps = np.array(list(itertools.permutations(np.eye(element.dim))))
+    return np.concatenate([np.zeros_like(steps[:, :1]), steps.cumsum(axis=1)], axis=1)
+
+
+def adjugates(shape: Array, slopes: Array) -> tuple[Array, Array]:
+    """The determinants (m, q) of the maps where the modes have these `slopes` (q, dim, n).
+
+    Returned after the inverse Jacobians times them: (space axis, reference axis, m, q).
+    """
+    jacobian = np.ascontiguousarray(np.tensordot(shape, slopes, (1, 2)).transpose(1, 3, 0, 2))
+    if len(jacobian) == 2:
+        (a, b), (c, d) = jacobian
+        adjugate = np.array([[d, -c], [-b, a]])
+    else:
+        j = jacobian
+        pairs = (1, 2), (2, 0), (0, 1)
+        adjugate = np.array(
+            [[j[a, c] * j[b, d] - j[a, d] * j[b, c] for c, d in pairs] for a, b in pairs]
+        )
+    return adjugate, (jacobian[0] * adjugate[0]).sum(axis=0)
+
+
+def volumes(mesh: Simplices) -> Array:
+    """The area or volume of each simplex."""
+    slopes, weights = volume_rule(mesh.dim, mesh.degree)
+    return abs(adjugates(mesh.shape, slopes)[1] @ weights)
+
+
+@cache
+def volume_rule(dim: int, degree: int) -> tuple[Array, Array]:
+    """The slopes of the modes at integration points, and the weights of those points."""
+    xi, weights = product_rule((dim,), 2 * degree - 2 if dim == 2 else degree + 1)
+    return modes.gradients(xi, degree), weights
+
+
+def _add_truncation(mesh: Simplices) -> None:
+    """Count the modes that an interface lacks as a share of the highest that it has."""
+    dim, (sides, facets) = mesh.dim, mesh.neighbors()
+    interface = mesh.phase[sides[:, 0]] != mesh.phase[sides[:, 1]]
+    sides, facets = sides[interface].ravel(), facets[interface].ravel()
+    local = modes.on_parts(dim, mesh.degree, dim)
+    highest = local[facets, len(modes.labels(dim - 1, mesh.degree - 1)) :]
+    missing = 0.1 * np.linalg.norm(mesh.shape[sides[:, None], highest], axis=-1).max(axis=1)
+    # The gradient of a barycentric coordinate is one over the height of its vertex.
+    middle = np.average(volume_rule(dim, mesh.degree)[0], axis=0)
+    slopes = np.linalg.inv(middle @ mesh.shape[sides]) @ middle[:, : dim + 1]
+    steepness = np.linalg.norm(slopes[np.arange(len(sides)), :, dim - facets], axis=-1)
+    np.add.at(mesh.defect, sides, missing * steepness)

@@ -1,0 +1,212 @@
+"""Mesh a cell of any shapes, and try again in another way where that fails."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from effcond.errors import ConvergenceError
+from effcond.geometry.cell import Cell
+from effcond.meshing import modes
+from effcond.meshing.patches import Patches, merge, reserve
+from effcond.meshing.unstructured import curving, model
+from effcond.meshing.unstructured.session import MeshingError, missing, session
+from effcond.support.types import Array
+
+THINNEST = 1e-6  # over the longest side of the cell
+_PER_TURN = {2: 14, 3: 12}  # edges around a circle
+_ROUNDS = {2: 10, 3: 4}  # of refinement around folded simplices
+_LINEAR = {1: 1, 2: 2, 3: 4}  # gmsh's types of the line, the triangle and the tetrahedron
+
+
+def objection(cell: Cell) -> str | None:
+    """Why gmsh cannot mesh this cell, or None."""
+    for i, shape in enumerate(cell.inclusions):
+        if shape.thickness < THINNEST * max(cell.size):
+            return f"inclusions[{i}] is thinner than {THINNEST:g} of the cell, too thin to mesh"
+    reason = missing()
+    return reason and f"its shapes need gmsh to mesh them, and {reason}"
+
+
+def unstructured(cell: Cell, mesh_size: float, degree: int, *, anywhere: bool) -> Patches:
+    """Simplices of the given degree, about `mesh_size` long or less.
+
+    The mesh of a periodic cell fills some other period if it may lie `anywhere`, for one whose
+    faces keep clear of the shapes is the easiest to mesh; and if the cell's own box fails.
+    """
+    count = (2 if cell.dim == 2 else 5) * math.prod(side / mesh_size + 1 for side in cell.size)
+    reserve(count)
+    scale = model.SIDE / max(cell.size)
+    seconds = 30 + 2 * len(cell.placed()) + 1e-3 * count
+    origins = [np.zeros(cell.dim)] * 4
+    if cell.periodic:
+        origins = [*origins[: not anywhere], *_clear_origins(cell)]
+    for attempt, origin in enumerate(origins):
+        shapes = tuple(shape.moved(-origin, scale) for shape in cell.inclusions)
+        drawn = replace(cell, size=tuple(side * scale for side in cell.size), inclusions=shapes)
+        try:
+            with session(seconds) as gmsh:
+                pieces = model.build(gmsh, drawn, unite=attempt % 2 == 0)
+                _set_sizes(gmsh, mesh_size * scale, _PER_TURN[cell.dim] * 1.5**attempt)
+                curved, phase, defect = _mesh(gmsh, drawn, pieces, degree)
+        except MeshingError as error:
+            failure = error
+            continue
+        shape = curved.coefficients[curved.index] / scale
+        shape[:, : cell.dim + 1] += origin
+        return Patches.of_modes(shape, degree, phase, defect)
+    raise ConvergenceError(
+        f"gmsh could not mesh this cell ({failure}). Shapes that barely touch or nearly coincide "
+        'are the usual cause: move them a little, or use method="network".'
+    )
+
+
+def _clear_origins(cell: Cell) -> list[Array]:
+    """Corners of periods whose faces keep far from where shapes begin and end, the best first."""
+    marks = np.concatenate([np.zeros((0, cell.dim)), *(s.corners() for s in cell.inclusions)])
+    origins = []
+    for x, side in zip(marks.T, cell.size, strict=True):
+        x = np.sort(x % side) if len(x) else np.zeros(1)
+        gaps = np.diff(x, append=x[0] + side)
+        widest = np.resize(np.argsort(-gaps)[: (gaps > gaps.max() / 4).sum()], 4)
+        # Off the middle, where a face would pass through the poles and seams of a round shape.
+        origins.append(x[widest] + gaps[widest] * np.array([0.43, 0.61, 0.34, 0.69]))
+    return list(np.transpose(origins))
+
+
+def _set_sizes(gmsh: Any, longest: float, per_turn: float) -> None:
+    for name, value in {
+        "MeshSizeMax": longest,
+        "MeshSizeMin": min(THINNEST * model.SIDE, longest),
+        "MeshSizeFromPoints": 0,
+        "MeshSizeFromCurvature": round(per_turn),
+        "MeshSizeExtendFromBoundary": 1,
+        "LcIntegrationPrecision": 1e-4,
+    }.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
+
+
+def _mesh(
+    gmsh: Any, cell: Cell, pieces: dict[int, int], degree: int
+) -> tuple[curving.Curved, Array, Array]:
+    """The curved simplices, their phases and their defects."""
+    dim, size = cell.dim, np.array(cell.size)
+    for remaining in reversed(range(_ROUNDS[dim])):
+        gmsh.model.mesh.generate(dim)
+        tags, places, _ = gmsh.model.mesh.getNodes()
+        points = np.zeros((int(tags.max()) + 1, dim))
+        points[tags] = places.reshape(-1, 3)[:, :dim]
+        blocks = [_elements(gmsh, dim, tag) for tag in pieces]
+        cells = np.concatenate(blocks)
+        phase = np.repeat(list(pieces.values()), list(map(len, blocks)))
+        _tidy(points, cells, size, cell.periodic)
+        carriers = _carriers(gmsh, dim, pieces) if degree > 1 else ()
+        curved = curving.curve(points, cells, carriers, degree, size if cell.periodic else None)
+        folded = curving.untangle(curved, size)
+        corners = points[cells[folded]]
+        widths = np.linalg.norm(corners[:, 1:] - corners[:, :1], axis=-1).max(axis=1)
+        if not remaining or (widths**dim).sum() < (1e-10 if dim == 2 else 1e-4) * size.prod():
+            break
+        _refine_around(gmsh, cell, corners.mean(axis=1), widths)
+        gmsh.model.mesh.clear()
+    defect = curving.flatten(curved, folded)
+    _verify(cell, curved, phase)
+    return curved, phase, defect
+
+
+def _elements(gmsh: Any, dim: int, tag: int) -> Array:
+    nodes = gmsh.model.mesh.getElementsByType(_LINEAR[dim], tag)[1]
+    return np.sort(np.asarray(nodes, dtype=np.intp).reshape(-1, dim + 1), axis=1)
+
+
+def _tidy(points: Array, cells: Array, size: Array, periodic: bool) -> None:
+    """Put the nodes of the faces exactly on them, and exactly opposite their twins."""
+    local = np.array(modes.parts(len(size), len(size)))
+    facets = cells[:, local].reshape(-1, len(size))
+    _, first, uses = np.unique(curving.keys(facets), return_index=True, return_counts=True)
+    outer = facets[first[uses == 1]]
+    middles = points[outer].mean(axis=1)
+    wall = np.abs(np.hstack([middles, middles - size])).argmin(axis=1)
+    axis, level = wall % len(size), np.r_[0 * size, size][wall]
+    if np.abs(points[outer, axis[:, None]] - level[:, None]).max() > 1e-5:
+        raise MeshingError("the mesh has a hole")
+    points[outer, axis[:, None]] = level[:, None]
+    if periodic:
+        nodes = np.unique(outer)
+        shortest = np.linalg.norm(points[outer] - points[np.roll(outer, 1, 1)], axis=-1).min()
+        first, group = merge(points[nodes], min(1e-5, shortest / 10), size)
+        twins = points[nodes[first[group]]]
+        points[nodes] = twins + size * np.rint((points[nodes] - twins) / size)
+        if (np.bincount(merge(points[outer].mean(axis=1), 1e-12, size)[1]) != 2).any():
+            raise MeshingError("opposite faces are meshed differently")
+
+
+def _carriers(gmsh: Any, dim: int, pieces: dict[int, int]) -> Iterator[curving.Carrier]:
+    """Every curve, then every surface between two phases. Straight ones hold their edges still."""
+    for rank in range(1, dim):
+        for _, tag in gmsh.model.getEntities(rank):
+            if rank == dim - 1:
+                beside = [pieces.get(piece) for piece in gmsh.model.getAdjacencies(rank, tag)[0]]
+                if len(set(beside)) < 2:
+                    continue
+            straight = gmsh.model.getType(rank, tag) in ("Line", "Plane")
+            facets = _elements(gmsh, rank, tag)
+            facets = facets[(np.diff(facets, axis=1) > 0).all(axis=1)]  # none at a sphere's pole
+            if len(facets):
+                yield facets, None if straight else partial(_project, gmsh, rank, tag)
+
+
+def _project(gmsh: Any, rank: int, tag: int, points: Array) -> Array:
+    dim = points.shape[-1]
+    padded = np.pad(points.reshape(-1, dim), ((0, 0), (0, 3 - dim)))
+    nearest = np.reshape(gmsh.model.getClosestPoint(rank, tag, padded.ravel())[0], (-1, 3))
+    if len(nearest) != len(padded):
+        raise MeshingError("a point could not be projected onto its shape")
+    return nearest[:, :dim].reshape(points.shape)
+
+
+def _refine_around(gmsh: Any, cell: Cell, centers: Array, widths: Array) -> None:
+    """Ask for edges under half the `widths` near the `centers`, and near their periodic copies."""
+    field = gmsh.model.mesh.field
+    steps = np.array(list(np.ndindex(*[3] * cell.dim))) - 1 if cell.periodic else np.zeros((1, 1))
+    octaves = np.floor(np.log2(widths))
+    for octave in np.unique(octaves).tolist():
+        spots = (centers[octaves == octave, None] + steps * cell.size).reshape(-1, cell.dim)
+        reach = 2 * 2**octave
+        spots = spots[((spots > -reach) & (spots < np.add(cell.size, reach))).all(axis=1)]
+        tags = [gmsh.model.addDiscreteEntity(0) for _ in spots]
+        for tag, spot in zip(tags, spots.tolist(), strict=True):
+            gmsh.model.setCoordinates(tag, *[*spot, 0][:3])
+        distance, size = field.add("Distance"), field.add("Threshold")
+        field.setNumbers(distance, "PointsList", tags)
+        for name, value in {
+            "InField": distance,
+            "DistMin": reach / 4,
+            "SizeMin": reach / 4,
+            "DistMax": model.SIDE,
+            "SizeMax": 0.7 * model.SIDE,
+        }.items():
+            field.setNumber(size, name, value)
+    sizes = [int(tag) for tag in field.list() if field.getType(tag) == "Threshold"]
+    least = field.add("Min")
+    field.setNumbers(least, "FieldsList", sizes)
+    field.setAsBackgroundMesh(least)
+
+
+def _verify(cell: Cell, curved: curving.Curved, phase: Array) -> None:
+    """OpenCASCADE can lose a shape without a word: compare the mesh with the cell itself."""
+    shape = curved.coefficients[curved.index]
+    volumes = np.abs(np.linalg.det(shape[:, 1 : cell.dim + 1] - shape[:, :1])) / math.factorial(
+        cell.dim
+    )
+    if abs(volumes.sum() / math.prod(cell.size) - 1) > 1e-7 or not volumes.all():
+        raise MeshingError("the elements are flat or overlap")
+    middle = modes.values(np.full((1, cell.dim), 1 / (cell.dim + 1)), curved.degree)
+    wrong = cell.phase_at((middle @ shape)[:, 0]) != phase
+    if curved.degree > 1 and volumes[wrong].sum() > 1e-4 * volumes.sum():
+        raise MeshingError("a shape was lost or cut wrongly")
