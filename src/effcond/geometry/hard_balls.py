@@ -134,7 +134,7 @@ def shake(x: Array, radii: Array, side: float, rng: np.random.Generator, sweeps:
         free = np.ones(n, dtype=bool)
         free[near.first[clash]] = free[near.second[clash]] = False
         x = x + move * free
-        moved += np.count_nonzero(free)
+        moved += int(np.count_nonzero(free))
         if sweep % 5 == 0 and 2 * sweep < sweeps:  # tuning breaks the balance: stop it half way
             step, moved = min(step * (0.6 + moved / (5 * n)), 0.3), 0
     return x

@@ -24,7 +24,7 @@ def maxwell(
     >>> round(maxwell(0.1, 1, 10, dim=3), 4)
     1.2432
     """
-    return _halpin_tsai(*mixture(fraction, k_matrix, k_inclusion), _dimension(dim) - 1)
+    return halpin_tsai(fraction, k_matrix, k_inclusion, shape=_dimension(dim) - 1)
 
 
 def hashin_shtrikman(
@@ -92,7 +92,11 @@ def halpin_tsai(
     >>> halpin_tsai([0.0, 0.5, 1.0], 1, 10).round(4).tolist()
     [1.0, 2.3846, 10.0]
     """
-    return _halpin_tsai(*mixture(fraction, k_matrix, k_inclusion, shape=checked("shape", shape)))
+    f, km, ki, xi = mixture(fraction, k_matrix, k_inclusion, shape=checked("shape", shape))
+    # Multiplied out into positive terms, so that no contrast loses digits.
+    return in_matrix(
+        lambda p: (p * (1 + xi * f) + xi * (1 - f)) / (p * (1 - f) + xi + f), f, km, ki
+    )
 
 
 def inverse_halpin_tsai(fraction: ArrayLike, k_matrix: ArrayLike, k_composite: ArrayLike) -> Values:
@@ -214,13 +218,6 @@ def clayton(fraction: ArrayLike, k_matrix: ArrayLike, k_inclusion: ArrayLike) ->
         return np.where(b > 0, 2 * p / (root + b), (root - b) / 2) ** 2
 
     return in_matrix(relative, f, km, ki)
-
-
-def _halpin_tsai(f: Array, km: Array, ki: Array, xi: Array | int) -> Values:
-    # Multiplied out into positive terms, so that no contrast loses digits.
-    return in_matrix(
-        lambda p: (p * (1 + xi * f) + xi * (1 - f)) / (p * (1 - f) + xi + f), f, km, ki
-    )
 
 
 def _dimension(dim: int) -> int:

@@ -145,7 +145,7 @@ def _measurements(
         raise InputError("pass conductivity=, or gradient_ratio= together with along=")
     if not relative and conductivity is not None and gradient_ratio is not None:
         raise InputError("relative=False needs conductivity or gradient_ratio, not both.")
-    if np.ndim(along):
+    if along is not None and np.ndim(along):
         raise InputError(f"along must be one number, not {along!r}.")
     angles = checked("degrees", degrees, -np.inf).ravel()
     if not angles.size:

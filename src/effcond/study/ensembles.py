@@ -1,0 +1,263 @@
+"""The mean conductivity of random cells, by Monte Carlo."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from effcond.api import effective_conductivity
+from effcond.errors import ConvergenceWarning, InputError
+from effcond.result import Result
+from effcond.study import display
+from effcond.study.runner import Failure, announce, as_executor, run
+from effcond.support import checks
+from effcond.support.digits import with_error
+from effcond.support.progress import bar
+from effcond.support.types import Array
+from effcond.support.warn import warn
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# With a smaller first batch, a run that happens to scatter little stops too early, and the
+# interval covers the true mean in well under 95% of runs.
+FIRST_BATCH = 24
+DEFAULT_LIMIT = 10_000
+MOST_SAMPLES = 1_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """The results of `ensemble`.
+
+    Attributes
+    ----------
+    results, seeds
+        The `Result` of each cell that was solved, and the seed that rebuilds the cell.
+    sampling_tol
+        The relative half width that was asked of `interval`, or `None`.
+    failures
+        The cells that raised an exception. They are left out of every statistic.
+    interrupted
+        Whether Ctrl-C cut the sampling short.
+    """
+
+    results: tuple[Result, ...]
+    seeds: tuple[int, ...]
+    sampling_tol: float | None = None
+    failures: tuple[Failure, ...] = ()
+    interrupted: bool = False
+
+    @property
+    def n(self) -> int:
+        """The number of cells solved."""
+        return len(self.results)
+
+    @property
+    def values(self) -> Array:
+        """Each cell's conductivity."""
+        return np.array([result.value for result in self.results])
+
+    @property
+    def mean(self) -> float:
+        """The mean of `values`; also ``float(ensemble)``."""
+        return float(self.values.mean())
+
+    @property
+    def tensor(self) -> Array:
+        """The mean of the cells' tensors."""
+        return np.mean([result.tensor for result in self.results], axis=0)
+
+    @property
+    def standard_error(self) -> float:
+        """The standard error of `mean`; NaN for one cell."""
+        return float(self.values.std(ddof=1)) / math.sqrt(self.n) if self.n > 1 else math.nan
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% confidence interval of `mean`, from Student's t."""
+        return self.mean - self._half_width, self.mean + self._half_width
+
+    @property
+    def error(self) -> float:
+        """Half the width of `interval`, plus the mean error of the solves."""
+        return self._half_width + float(np.mean([result.error for result in self.results]))
+
+    @property
+    def error_kind(self) -> str:
+        """``"total"`` if that is the kind of every solve's error, else ``"solver"``."""
+        return "total" if all(r.error_kind == "total" for r in self.results) else "solver"
+
+    @property
+    def converged(self) -> bool:
+        """Whether every solve met its `tol`, and the interval `sampling_tol`."""
+        return self._shortfall <= 1 and all(result.converged for result in self.results)
+
+    def plot(self, *, bins: Any = "auto", ax: Axes | None = None) -> Axes:
+        """Draw the histogram of `values` with the mean and its interval; return the axes."""
+        from effcond.plot.studies import draw_ensemble
+
+        return draw_ensemble(self.values, self.mean, self.interval, bins, ax)
+
+    def __float__(self) -> float:
+        return self.mean
+
+    def __repr__(self) -> str:
+        return display.as_text(*self._table())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(*self._table(), header=False)
+
+    @property
+    def _half_width(self) -> float:
+        from scipy.special import stdtrit
+
+        return float(stdtrit(max(self.n - 1, 1), 0.975)) * self.standard_error
+
+    @property
+    def _shortfall(self) -> float:
+        """The interval's width over the width wanted."""
+        if self.sampling_tol is None or self._half_width == 0:
+            return 0.0
+        return self._half_width / (self.sampling_tol * abs(self.mean)) if self.n > 1 else math.inf
+
+    def _table(self) -> tuple[str, list[list[str]]]:
+        solves = np.mean([result.error for result in self.results])
+        alone = " (of the solve alone)" * (self.error_kind == "solver")
+        rows = [
+            ["mean", with_error(self.mean, self._half_width) + " (95% interval)"],
+            ["standard deviation", f"{self.standard_error * math.sqrt(self.n):.2g}"],
+            ["error of a cell", f"{solves:.1g}{alone}" if solves >= 0 else "not estimated"],
+        ]
+        title = f"Ensemble of {self.n} cells"
+        title += f", {len(self.failures)} more failed" * bool(self.failures)
+        title += ", interrupted" * self.interrupted + ", not converged" * (not self.converged)
+        return title, rows
+
+
+def ensemble(
+    geometry_from_seed: Callable[..., Any],
+    props: Any = None,
+    *,
+    n: int | None = None,
+    sampling_tol: float | None = None,
+    seed: int | None = 0,
+    executor: Any = None,
+    progress: bool | None = None,
+    **solver_arguments: Any,
+) -> Ensemble:
+    """Average the conductivity over random geometries.
+
+    Failures and Ctrl-C are treated as in `sweep`. The mean is that of cells of the given size;
+    the bias of a small cell is not part of the interval.
+
+    Parameters
+    ----------
+    geometry_from_seed
+        Builds a geometry from an integer, passed as ``seed=`` if it has a parameter of that name:
+        ``partial(ec.random_fibers, 0.6, 30)``.
+    props, **solver_arguments
+        As for `effective_conductivity`.
+    n
+        The number of cells. Together with `sampling_tol` it is the most to solve (10,000 if not
+        given), and reaching it is a `ConvergenceWarning`.
+    sampling_tol
+        Sample until half the width of the 95% interval is at most this fraction of the mean; it
+        takes at least 24 cells. With neither `n` nor `sampling_tol` it is 0.01.
+    seed
+        The same seed gives the same cells, and a longer run starts with those of a shorter one.
+    executor, progress
+        As for `sweep`. The numbers, and where sampling stops, are the same on every executor.
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> import effcond as ec
+    >>> cells = partial(ec.random_fibers, 0.3, 8)
+    >>> runs = ensemble(cells, {"matrix": 1, "inclusion": 2}, n=5)
+    >>> runs.values.shape, round(runs.mean, 1)
+    ((5,), 1.2)
+    """
+    if not callable(geometry_from_seed):
+        raise InputError(
+            "geometry_from_seed must be a function of a seed, such as "
+            f"partial(ec.random_fibers, 0.6, 30), not a {type(geometry_from_seed).__name__}."
+        )
+    limit = DEFAULT_LIMIT if n is None else checks.count("n", n)
+    if limit > MOST_SAMPLES:
+        raise InputError(f"n must be at most {MOST_SAMPLES:,}, not {n}.")
+    if sampling_tol is not None:
+        sampling_tol = checks.number("sampling_tol", sampling_tol, above=0, below=1)
+    elif n is None:
+        sampling_tol = 0.01
+    seed = None if seed is None else checks.count("seed", seed, at_least=0)
+    progress = None if progress is None else checks.flag("progress", progress)
+    # Consecutive seeds never repeat, and 32 bits suit every generator.
+    first = int(np.random.SeedSequence(seed).generate_state(1)[0])
+    solve = partial(_solve, geometry_from_seed, _names_seed(geometry_from_seed), props)
+    pool = as_executor(executor)
+
+    solved: dict[int, Result] = {}
+    failures: list[Failure] = []
+    # A small first batch also finds a mistake in the arguments early; a cluster would idle in it.
+    tried, wanted = 0, limit if pool and sampling_tol is None else min(FIRST_BATCH, limit)
+    with bar(progress, total=wanted if sampling_tol else limit, label="ensemble") as shown:
+        # Each batch depends only on those before it, never on which worker finishes first.
+        while tried < wanted:
+            seeds = [(first + index) % 2**32 for index in range(tried, wanted)]
+            cases = [partial(solve, each, solver_arguments) for each in seeds]
+            outcomes, interrupted = run(cases, pool, lambda: shown.update(1))
+            before = len(solved)
+            for index, outcome in outcomes.items():
+                if outcome.error is None:
+                    solved[seeds[index]] = outcome.result
+                else:
+                    point = {"seed": seeds[index]}
+                    failures.append(Failure(point, outcome.error, outcome.traceback))
+            runs = Ensemble(
+                tuple(solved.values()), tuple(solved), sampling_tol, tuple(failures), interrupted
+            )
+            if interrupted or (len(solved) == before and len(seeds) >= 8):
+                break
+            tried, wanted = wanted, min(wanted + _next_batch(runs), limit)
+            shown.total = wanted
+    announce(failures, runs.n, interrupted, "leaving them out may bias the mean")
+    if runs._shortfall > 1 and not interrupted:
+        warn(
+            f"after {runs.n} cells the 95% interval is {runs._shortfall:.2g} times as wide as "
+            f"sampling_tol={sampling_tol:g} allows; raise n or sampling_tol, or use larger cells.",
+            ConvergenceWarning,
+        )
+    return runs
+
+
+def _next_batch(runs: Ensemble) -> int:
+    """How many more cells the interval needs, if the scatter stays as it is."""
+    if runs.sampling_tol is None:
+        return MOST_SAMPLES
+    if runs.n < FIRST_BATCH:  # some failed
+        return max(FIRST_BATCH - runs.n, 8)
+    if runs._shortfall <= 1:
+        return 0
+    return max(math.ceil(runs.n * (min(runs._shortfall, 2) ** 2 - 1)), 8)
+
+
+def _solve(
+    build: Callable[..., Any], by_name: bool, props: Any, seed: int, arguments: dict[str, Any]
+) -> Result:
+    geometry = build(seed=seed) if by_name else build(seed)
+    return effective_conductivity(geometry, props, progress=False, **arguments)
+
+
+def _names_seed(function: Callable[..., Any]) -> bool:
+    try:
+        parameter = inspect.signature(function).parameters.get("seed")
+    except ValueError:  # a built-in without a signature
+        return False
+    return parameter is not None and parameter.kind != parameter.POSITIONAL_ONLY

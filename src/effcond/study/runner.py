@@ -1,0 +1,121 @@
+"""Run the cases of a study, serially or on an executor, and keep all that finish."""
+
+from __future__ import annotations
+
+import queue
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from effcond.errors import InputError
+from effcond.study.worker import Outcome, attempt, failed, process
+from effcond.support.warn import warn
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A case that raised an exception.
+
+    Attributes
+    ----------
+    point
+        The case's parameters; in an ensemble, ``{"seed": seed}``.
+    error
+        The exception.
+    traceback
+        Where it was raised, as text.
+    """
+
+    point: Mapping[str, Any]
+    error: BaseException
+    traceback: str = field(repr=False)
+
+    def __str__(self) -> str:
+        where = ", ".join(f"{name}={value}" for name, value in self.point.items())
+        return f"{where}: {type(self.error).__name__}: {self.error}"
+
+
+def as_executor(executor: Any) -> Executor | None:
+    """A `concurrent.futures` view of `executor`."""
+    if hasattr(executor, "get_executor"):
+        # Dask would otherwise take two equal cases for one, and keep results between studies.
+        return executor.get_executor(pure=False)
+    if executor is None or (hasattr(executor, "submit") and not isinstance(executor, type)):
+        return executor
+    raise InputError(
+        "executor must be a concurrent.futures executor, such as ProcessPoolExecutor(4), "
+        f"a Dask Client or None, not {executor!r}."
+    )
+
+
+def run(
+    cases: Sequence[Callable[[], Any]], executor: Executor | None, advance: Callable[[], object]
+) -> tuple[dict[int, Outcome], bool]:
+    """The outcomes by position, in order, and whether Ctrl-C cut the run short."""
+    jobs = [partial(attempt, case, process(), executor is not None) for case in cases]
+    outcomes: dict[int, Outcome] = {}
+    futures: list[Future[Outcome]] = []
+    finished: queue.SimpleQueue[int] = queue.SimpleQueue()
+    interrupted = False
+    try:
+        if executor is None:
+            for index, job in enumerate(jobs):
+                outcomes[index] = job()
+                advance()
+        else:
+            for index, job in enumerate(jobs):
+                futures.append(_submit(executor, job))
+                futures[-1].add_done_callback(lambda _, i=index: finished.put(i))  # type: ignore[misc]
+            while len(outcomes) < len(jobs):
+                with suppress(queue.Empty):  # an endless wait is deaf to Ctrl-C on Windows
+                    index = finished.get(timeout=0.2)
+                    outcomes[index] = _collect(futures[index])
+                    advance()
+    except KeyboardInterrupt:
+        interrupted = True
+    finally:
+        for future in futures:
+            future.cancel()
+    for index, future in enumerate(futures):
+        # Ctrl-C reaches the processes of a pool too. What it stopped there has not failed.
+        ended = future.done() and not future.cancelled() and future.exception() is None
+        if ended and index not in outcomes:
+            outcomes[index] = _collect(future)
+    return dict(sorted(outcomes.items())), interrupted
+
+
+def announce(failures: Sequence[Failure], succeeded: int, interrupted: bool, effect: str) -> None:
+    """Say what a study lacks; if no case succeeded, there is nothing to keep, so raise."""
+    if not succeeded:
+        raise KeyboardInterrupt if interrupted else failures[0].error
+    if failures:
+        warn(
+            f"{len(failures)} of {len(failures) + succeeded} cases failed; {effect}. "
+            f"See .failures. The first was {failures[0]}",
+            UserWarning,
+        )
+    if interrupted:
+        warn(f"interrupted after {succeeded} finished cases, which are kept.", UserWarning)
+
+
+def _submit(executor: Executor, job: Callable[[], Outcome]) -> Future[Outcome]:
+    try:
+        return executor.submit(job)
+    except Exception as error:  # a pool that has lost a process takes no more work
+        refused: Future[Outcome] = Future()
+        refused.set_exception(error)
+        return refused
+
+
+def _collect(future: Future[Outcome]) -> Outcome:
+    """The outcome, with its warnings issued here as if the case had run here."""
+    try:
+        outcome = future.result()
+        for message, category in outcome.notices:
+            warn(message, category)
+    except Exception as error:  # the executor's own, or a warning that the caller made an error
+        return failed(error)
+    return replace(outcome, notices=())

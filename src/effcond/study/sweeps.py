@@ -1,0 +1,251 @@
+"""A function solved over a grid of parameters."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from effcond.errors import InputError
+from effcond.study import display
+from effcond.study.runner import Failure, announce, as_executor, run
+from effcond.support import checks
+from effcond.support.digits import with_error
+from effcond.support.progress import bar
+from effcond.support.types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_CASES = 1_000_000
+# A parameter of one of these names would hide a column of `Sweep.records`.
+RESERVED = ("value", "error", "error_kind", "converged", "lower", "upper", "failure")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """The results of `sweep`. Arrays have one axis for each parameter, in the grid's order.
+
+    Attributes
+    ----------
+    grid
+        The values of each parameter.
+    results
+        What the function returned; `None` where it failed or did not run.
+    failures
+        The cases that raised an exception.
+    interrupted
+        Whether Ctrl-C cut the sweep short.
+    """
+
+    grid: Mapping[str, tuple[Any, ...]]
+    results: Array
+    failures: tuple[Failure, ...] = ()
+    interrupted: bool = False
+    _failed_at: tuple[int, ...] = ()
+
+    @property
+    def values(self) -> Array:
+        """Each result's value; NaN where there is none."""
+        return self._column("value", float)
+
+    @property
+    def errors(self) -> Array:
+        """Each result's estimated absolute error; NaN where there is none."""
+        return self._column("error", float)
+
+    @property
+    def error_kinds(self) -> Array:
+        """What each error covers: ``"total"``, ``"solver"``, or `None` where there is none."""
+        return self._column("error_kind", object)
+
+    @property
+    def converged(self) -> Array:
+        """Where there is a result that did not miss its tolerance."""
+        return self._column("converged", bool)
+
+    def records(self) -> list[dict[str, Any]]:
+        """One dict for each point, for ``pandas.DataFrame`` or ``csv.DictWriter``.
+
+        The keys are the parameters, then value, error, error_kind, converged, lower, upper, method
+        and failure (`None`, the exception as text, or ``"interrupted"``).
+        """
+        reasons = {
+            index: f"{type(failure.error).__name__}: {failure.error}"
+            for index, failure in zip(self._failed_at, self.failures, strict=True)
+        }
+        return [
+            point
+            | {name: entry for name, entry in _summary(result).items() if name not in point}
+            | {"failure": reasons.get(index, "interrupted") if result is None else None}
+            for index, (point, result) in enumerate(
+                zip(_points(self.grid), self.results.flat, strict=True)
+            )
+        ]
+
+    def plot(
+        self,
+        x: str | None = None,
+        *,
+        models: Mapping[str, Callable[..., Any]] | None = None,
+        bounds: Callable[..., Any] | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the values and their errors, one curve for each setting of the other parameters.
+
+        Parameters
+        ----------
+        x
+            The parameter along the axis; by default the first that has several values.
+        models
+            Closed forms to draw beside the results, by label. Each takes the sweep's parameters
+            by name and returns a number.
+        bounds
+            Likewise, but it returns ``(lower, upper)``, drawn as a band.
+        ax
+            The axes to draw on; by default new ones. They are returned.
+        """
+        from effcond.plot.studies import draw_sweep
+
+        return draw_sweep(self.grid, self.values, self.errors, x, models or {}, bounds, ax)
+
+    def __repr__(self) -> str:
+        return display.as_text(*self._table())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(*self._table(), header=True)
+
+    def _column(self, name: str, dtype: type) -> Array:
+        entries = [_summary(result)[name] for result in self.results.flat]
+        return np.array(entries, dtype=dtype).reshape(self.results.shape)
+
+    def _table(self) -> tuple[str, list[list[str]]]:
+        title = f"Sweep of {self.results.size} cases"
+        title += f", {len(self.failures)} failed" * bool(self.failures)
+        title += ", interrupted" * self.interrupted
+        rows = [[*self.grid, "value", ""]]
+        for record in self.records():
+            notes = ["error of the solve alone"] * (record["error_kind"] == "solver")
+            notes += ["not converged"] * (not record["converged"])
+            rows.append(
+                [display.parameter(record[name]) for name in self.grid]
+                + [with_error(record["value"], record["error"])]
+                + [record["failure"] or ", ".join(notes)]
+            )
+        if len(rows) > 25:
+            rows[11:-10] = [["…"] * (len(rows[0]) - 1) + [""]]
+        return title, rows
+
+
+def sweep(
+    function: Callable[..., Any],
+    grid: Mapping[str, Iterable[Any]],
+    *,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """Call ``function(**point)`` at every point of a grid.
+
+    A case that fails is recorded in ``failures``, and Ctrl-C returns the cases that have finished;
+    both warn. Only if no case succeeds is the first exception raised.
+
+    Parameters
+    ----------
+    function
+        Returns a `Result`; or an `Ensemble`, an `Estimate` or a number. For a process pool it must
+        be defined at the top level of a module.
+    grid
+        The values of each parameter. Every combination is a case, up to a million of them.
+    executor
+        A `concurrent.futures.Executor` or a Dask ``Client``; by default the cases run here, one
+        after another. The numbers are the same.
+    progress
+        Whether to show a bar. `None` shows one on long work in a terminal or notebook.
+
+    Examples
+    --------
+    >>> import effcond as ec
+    >>> def solve(fraction, ratio):
+    ...     cell = ec.square_array(fraction)
+    ...     return ec.effective_conductivity(cell, {"matrix": 1, "inclusion": ratio})
+    >>> sweep(solve, {"fraction": [0.5, 0.75], "ratio": [1, 10]}).values.round(4).tolist()
+    [[1.0, 2.4155], [1.0, 4.9443]]
+    """
+    if not callable(function):
+        raise InputError(f"function must be callable, as function(**point), not {function!r}.")
+    progress = None if progress is None else checks.flag("progress", progress)
+    axes, pool = _checked(grid), as_executor(executor)
+    points = _points(axes)
+    with bar(progress, total=len(points), label="sweep") as shown:
+        cases = [partial(_solve, function, point) for point in points]
+        outcomes, interrupted = run(cases, pool, lambda: shown.update(1))
+    results = np.full(len(points), None, dtype=object)
+    failures = {}
+    for index, outcome in outcomes.items():
+        results[index] = outcome.result
+        if outcome.error is not None:
+            failures[index] = Failure(points[index], outcome.error, outcome.traceback)
+    lost = tuple(failures.values())
+    announce(lost, len(outcomes) - len(lost), interrupted, "their values are NaN")
+    shape = [len(values) for values in axes.values()]
+    return Sweep(axes, results.reshape(shape), lost, interrupted, tuple(failures))
+
+
+def _solve(function: Callable[..., Any], point: dict[str, Any]) -> Any:
+    result = function(**point)
+    try:
+        float(getattr(result, "value", result))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"function must return a Result or a number, not {checks.shown(result)}."
+        ) from None
+    return result
+
+
+def _summary(result: Any) -> dict[str, Any]:
+    # An inverse Estimate has an uncertainty in place of an error.
+    error = getattr(result, "error", getattr(result, "uncertainty", None))
+    return {
+        "value": math.nan if result is None else float(getattr(result, "value", result)),
+        "error": math.nan if error is None else float(error),
+        "error_kind": getattr(result, "error_kind", None),
+        "converged": bool(getattr(result, "converged", result is not None)),
+        **{name: getattr(result, name, None) for name in ("lower", "upper", "method")},
+    }
+
+
+def _points(grid: Mapping[str, tuple[Any, ...]]) -> list[dict[str, Any]]:
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def _checked(grid: Mapping[str, Iterable[Any]]) -> dict[str, tuple[Any, ...]]:
+    if not isinstance(grid, Mapping) or not grid or not all(isinstance(key, str) for key in grid):
+        raise InputError(
+            f'grid must map names to values, such as {{"fraction": [0.2, 0.4]}}, '
+            f"not {checks.shown(grid)}."
+        )
+    axes = {}
+    for name, values in grid.items():
+        if name in RESERVED:
+            raise InputError(
+                f"grid: the name {name!r} is taken by a column of records(); rename it."
+            )
+        # A set has no order, so its values could not be matched to the results.
+        if isinstance(values, str | bytes | Mapping | set | frozenset) or not np.iterable(values):
+            raise InputError(
+                f"grid[{name!r}] must be a list of values, not {checks.shown(values)}."
+            )
+        plain = isinstance(values, np.ndarray) and values.ndim == 1
+        axes[name] = tuple(
+            itertools.islice(values.tolist() if plain else values, MOST_CASES + 1)  # type: ignore[attr-defined]
+        )
+        if not axes[name]:
+            raise InputError(f"grid[{name!r}] is empty; give it at least one value.")
+    if math.prod(map(len, axes.values())) > MOST_CASES:
+        raise InputError(f"grid has more than {MOST_CASES:,} points; split it into several sweeps.")
+    return axes

@@ -1,0 +1,138 @@
+"""One case of a study, wherever it runs: its threads, its warnings and its failure."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import threading
+import traceback
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from effcond.support import threads
+
+Notice = tuple[str, type[Warning]]
+
+_INTERPRETER = uuid.uuid4().hex
+_notices: ContextVar[list[Notice] | None] = ContextVar("notices", default=None)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a case returned or raised, and the warnings that it issued in another process."""
+
+    result: Any = None
+    error: BaseException | None = None
+    traceback: str = ""
+    notices: tuple[Notice, ...] = ()
+
+
+def process() -> tuple[str, int]:
+    """Tells this process from its forks and from those of other machines."""
+    return _INTERPRETER, os.getpid()
+
+
+def attempt(case: Callable[[], Any], caller: tuple[str, int], shared: bool) -> Outcome:
+    """Run `case` for the process `caller`; `shared` if other cases run beside it."""
+    remote = caller != process()
+    notices: list[Notice] = []
+    with ExitStack() as stack:
+        # Also in a serial run: the order of a threaded sum would change the last digits.
+        stack.enter_context(_one_blas_thread.held())
+        if shared:
+            stack.enter_context(threads.limit(1))
+        if remote:
+            stack.enter_context(_recording.held())
+            stack.callback(_notices.reset, _notices.set(notices))
+        try:
+            return Outcome(case(), notices=tuple(notices))
+        except (Exception, SystemExit) as error:
+            portable = _portable(error) if remote else error
+            return failed(error, portable, tuple(notices))
+
+
+def failed(
+    error: BaseException, kept: BaseException | None = None, notices: tuple[Notice, ...] = ()
+) -> Outcome:
+    """The outcome of a case that raised `error`, or `kept` in its place."""
+    text = "".join(traceback.format_exception(error))
+    # The frames would keep the arrays of a failed solve alive.
+    traceback.clear_frames(error.__traceback__)
+    return Outcome(None, kept or error, text, notices)
+
+
+def _portable(error: BaseException) -> BaseException:
+    return error if _pickles(error) else RuntimeError(f"{type(error).__name__}: {error}")
+
+
+def _pickles(value: object) -> bool:
+    # One object that cannot be unpickled would break a whole process pool.
+    try:
+        pickle.loads(pickle.dumps(value))
+    except Exception:
+        return False
+    return True
+
+
+class _Shared:
+    """A setting of the whole process: the first case to start makes it, the last undoes it."""
+
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._setting = setting
+        self._reset()
+        if hasattr(os, "register_at_fork"):  # another thread may hold the lock at a fork
+            os.register_at_fork(after_in_child=self._reset)
+
+    def _reset(self) -> None:
+        self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._undo.enter_context(self._setting())
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._undo.close()
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (SciPy has its own BLAS, found only once it is loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def _record_warnings() -> Iterator[None]:
+    show = warnings.showwarning
+
+    def record(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        notices = _notices.get()
+        if notices is None:  # from a thread that runs no case
+            show(message, category, *where, **more)
+            return
+        notice = (str(message), category if _pickles(category) else UserWarning)
+        if notice not in notices:
+            notices.append(notice)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")  # the caller's filters decide
+        warnings.showwarning = record
+        yield
+
+
+_one_blas_thread = _Shared(lambda: _blas().limit(limits=1))
+_recording = _Shared(_record_warnings)
