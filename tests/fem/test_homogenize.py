@@ -197,3 +197,35 @@ def test_an_inclusion_meshed_over_the_matrix_is_refused():
 def test_options_that_do_not_fit_a_mesh_are_refused(option):
     with pytest.raises(ec.InputError, match=next(iter(option))):
         solve(ec.rectangle_mesh(1, 1), {"matrix": 1}, **option)
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "expected", "within"),
+    [
+        ("sfepy/circle_in_square.mesh", 2, {(0, 0): 1.41481183, (1, 1): 1.41477788}, 1e-8),
+        (
+            "FerriteGmsh/matrix-inclusion.msh",
+            "inclusions",
+            {(0, 0): 1.92543751, (1, 1): 1.92307584, (0, 1): -0.00037371},
+            1e-8,
+        ),
+        (
+            "scikit-fem/oriented_squares.msh",
+            "poly_box",
+            {(0, 0): 1.0800672, (1, 1): 1.0800619},
+            1e-8,
+        ),
+        ("sfepy/matrix_fiber.mesh", 2, {(0, 0): 3.5157}, 5e-5),
+    ],
+)
+def test_public_meshes(data, name, good, expected, within):
+    mesh = ec.read_mesh(data / name, periodic=True)
+    tensor = solve(mesh, dict.fromkeys(mesh.phases, 1) | {good: 10}).tensor
+    assert {entry: tensor[entry] for entry in expected} == pytest.approx(expected, abs=within)
+
+
+def test_a_public_mesh_whose_faces_differ_works_between_plates_only(data):
+    path, props = data / "sfepy/cube_sphere.mesh", {1: 1, 2: 1}
+    assert solve(path, props).tensor.diagonal() == pytest.approx([1, 1, 1])
+    with pytest.raises(ec.InputError, match=r"[xyz]min and [xyz]max"):
+        solve(ec.read_mesh(path, periodic=True), props)

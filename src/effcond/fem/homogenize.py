@@ -53,10 +53,11 @@ def homogenize(
     reserve(_BYTES * entries, f"A mesh of {mesh.cell_count} cells", "Use a coarser mesh.")
     properties = _in_order(properties, mesh)
     body, split = _body(mesh, properties)
-    solution = solve_loads(body, directions, tol, progress, whole=True)
+    solution = solve_loads(body, directions, tol, progress)
     temperatures = {j: t[: len(split.points)] for j, t in solution.temperatures.items()}
     field = _field(split, properties, temperatures[directions[0]]) if fields else None
-    return Homogenized(**vars(solution) | {"temperatures": temperatures}, mesh=split, field=field)
+    answer = solution.tensor, solution.tensor_error, solution.converged, solution.info
+    return Homogenized(*answer, temperatures, solution.rounding, split, field)
 
 
 def _in_order(properties: PhaseTable, mesh: Mesh) -> PhaseTable:
@@ -156,8 +157,15 @@ def _renumbered(mesh: Mesh, points: Array, nodes: Array) -> Mesh:
         (block.kind, part.reshape(block.nodes.shape), block.region)
         for block, part in zip(mesh.blocks, parts, strict=True)
     ]
-    options = {"periodic": mesh.periodic, "period": mesh.period, "size_stated": mesh.size_stated}
-    return Mesh(points[: nodes.max() + 1], cells, mesh.phases, check=False, **options)
+    return Mesh(
+        points[: nodes.max() + 1],
+        cells,
+        mesh.phases,
+        periodic=mesh.periodic,
+        period=mesh.period,
+        size_stated=mesh.size_stated,
+        check=False,
+    )
 
 
 def _integrals(points: Array, mesh: Mesh, properties: PhaseTable) -> Integrals:

@@ -47,7 +47,7 @@ class Joined:
 
 def conducting(properties: PhaseTable) -> Array:
     """Which phases are not pores."""
-    return properties.tensors.any(axis=(1, 2))
+    return properties.principal.max(axis=1) > 0
 
 
 def singular(properties: PhaseTable) -> bool:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from effcond.linalg.cg import EPSILON
+from effcond.linalg.cg import EPSILON, _dot as dot
 from effcond.support.types import Array
 
 _CHUNK = 250_000  # links at a time
@@ -37,12 +37,13 @@ class Links:
         )
         return Links(sparse.csr_matrix(parts, shape=stiffness.shape))
 
-    def outflow(self, temperature: Array) -> Array:
-        """K T: the heat that leaves each node along its links."""
-        flows = np.empty(self.weights.nnz)
+    def outflow(self, temperature: Array) -> tuple[Array, float]:
+        """K T, the heat that leaves each node along its links; and the energy T·K T."""
+        flows, energy = np.empty(self.weights.nnz), 0.0
         for span, (drops,) in self._drops([temperature]):
             flows[span] = self.weights.data[span] * drops
-        return _row_sums(self._like(flows)) - _row_sums(self._like(flows).T)
+            energy += dot(flows[span], drops)
+        return _row_sums(self._like(flows)) - _row_sums(self._like(flows).T), energy
 
     def energies(self, temperatures: Sequence[Array]) -> tuple[Array, Array]:
         """The matrix T_i·K T_j, and the rounding error of each diagonal entry."""
@@ -54,8 +55,8 @@ class Links:
             gross += [np.abs(terms[i, i]).sum() for i in range(count)]
         return (energies + energies.T) / 2, 32 * EPSILON * gross
 
-    def matrix(self, unknown: Array) -> tuple[sparse.csr_matrix, float]:
-        """The matrix for these unknowns (-1 at fixed nodes), and the sum of its leaks.
+    def matrix(self, unknown: Array) -> tuple[sparse.csr_matrix, Array]:
+        """The matrix for these unknowns (-1 at fixed nodes), and the leak of each.
 
         Each node leaks a few roundings' worth to ground, so that the matrix stays positive
         definite at any contrast. Residuals from `outflow` are free of that leak.
@@ -78,7 +79,7 @@ class Links:
         diagonal = (_row_sums(half) + _row_sums(half.T))[:count] + leak
         diagonal[leak == 0] = np.abs(w.data).max()
         half = sparse.diags(diagonal / 2, format="csr") - half[:count, :count]
-        return half + half.T, float(leak.sum())
+        return half + half.T, leak
 
     def _like(self, data: Array) -> sparse.csr_matrix:
         w = self.weights

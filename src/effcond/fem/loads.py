@@ -6,7 +6,7 @@ energy is the square of its field's, and every field gives a value above the lea
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,13 +17,12 @@ from effcond.fem.joints import Joined
 from effcond.fem.links import Links
 from effcond.fem.windings import windings
 from effcond.geometry.fields import Field
-from effcond.linalg.systems import System
+from effcond.fem.unknowns import Unknowns
 from effcond.result import Result, meets
 from effcond.support.progress import bar
 from effcond.support.types import Array
 
-_PASSES = 8
-ADVICE = "Rounding limits the solve: loosen tol, or lower the contrast between the phases."
+_ADVICE = "Rounding limits the solve: loosen tol, or lower the contrast between the phases."
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,7 @@ class Body:
     plates: Sequence[Array] | None  # the nodes on xmin, xmax, ymin, ...; None if periodic
     neglected: float  # the relative error from resistances too small to keep
     singular: bool  # whether a phase conducts in some directions only
+    blocks: Array | None = None  # on a lattice, the small block that holds each node
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,7 @@ class Solution:
     converged: bool
     info: dict[str, Any]
     temperatures: dict[int, Array]
+    rounding: Array  # (dim,): the share of each diagonal entry's error that may lie above it
 
     def as_result(self, field: Field | None) -> Result:
         return Result(
@@ -61,108 +62,84 @@ class Solution:
         )
 
 
-class _Unknowns:
-    """The free temperatures under one boundary condition, with their solver."""
+@dataclass(frozen=True, eq=False)
+class _Load:
+    """A unit drop along one axis. What heat does not cross starts, and stays, uniform."""
 
-    def __init__(self, body: Body, free: Array, loads: int) -> None:
-        self.body, self.count, twin = body, int(free.sum()), body.joined.twin
-        self.index = np.where(free, np.cumsum(free) - 1, -1)[twin]
-        self.solver = "lu"
-        if self.count:
-            matrix, self.leak = body.links.matrix(self.index)
-            self.system = System(matrix, dim=len(body.size), loads=loads)
-            self.solver = self.system.solver
-
-    def relax(
-        self, start: Array, shift: Array, tol: float, report: Callable[[float], object]
-    ) -> tuple[Array, float, int]:
-        """The temperature of least energy, the error of that energy, and the iterations.
-
-        Each pass solves for a correction from a residual in differences, which removes what the
-        rounded matrix lost at high contrast.
-        """
-        links, twin = self.body.links, self.body.joined.twin
-        values, gain, iterations, goal = start[twin], np.inf, 0, tol / 2
-        if not self.count:
-            return values - shift, 0.0, 0
-        for _ in range(_PASSES):
-            temperature = values - shift
-            energy = abs(links.energies([temperature])[0].item())
-            rhs = -np.bincount(self.index + 1, links.outflow(temperature))[1:]
-            found = self.system.solve(rhs, goal, offset=energy, callback=report)
-            values = values + np.append(found.x, 0.0)[self.index]
-            iterations += found.iterations
-            # The leak holds back an island that conducts far better than its surroundings. The
-            # most that this can hide follows from how much the pass has gained.
-            before, gain = gain, abs(rhs @ found.x)
-            error = found.error + min(self.leak, np.sqrt(self.leak * gain))
-            wanted = 0.75 * tol * found.energy
-            if error <= wanted or gain >= 0.9 * before:
-                break
-            goal = tol / 2 * np.clip(0.1 * wanted / self.leak, 1e-6, 1)
-        return values - shift, error, iterations
+    unknowns: Unknowns
+    start: Array
+    shift: Array  # what each node has lost against its periodic twin
+    defined: Array  # where the temperature has a meaning
+    cluster: Array | None = None  # periodic: the parts whose levels are free
 
 
 def solve_loads(
-    body: Body, directions: Sequence[int], tol: float, progress: bool | None, whole: bool = False
+    body: Body, directions: Sequence[int], tol: float, progress: bool | None
 ) -> Solution:
-    """Solve each direction. `whole` asks for the cheap rest of their rows, if periodic."""
-    dim, (points, twin) = len(body.size), (body.joined.points, body.joined.twin)
-    ramp = 1 - (points - body.origin) / body.size
-    shifts = np.rint(ramp[twin] - ramp)
+    """Solve each direction, and if the body is periodic and small, the rest of their rows."""
+    ramp = 1 - (body.joined.points - body.origin) / body.size
     part = connected_components(body.links.weights, directed=False)[1]
-    wanted, free = list(directions), []
-    if body.plates is None:
-        cluster, winds = windings(part, twin, shifts)
-        unpinned = winds.any(axis=1)[cluster] & (twin == np.arange(len(twin)))
-        unpinned[_pins(body, cluster)] = False
-        unknowns = _Unknowns(body, unpinned, len(directions))
-        if whole and unknowns.solver == "lu":
-            wanted = list(range(dim))
-    temperatures, defined, errors, iterations = {}, {}, np.zeros(dim), {}
-    with bar(progress, total=len(wanted), label="fem") as shown:
-        for j in wanted:
-            start = ramp[:, j].copy()
-            if body.plates is None:
-                live = winds[cluster, j]
-                defined[j] = live
-            else:
-                hot, cold = (np.isin(part, part[plate]) for plate in body.plates[2 * j : 2 * j + 2])
-                live, defined[j] = hot & cold, hot | cold
-                inner = live.copy()
-                for plate, value in zip(body.plates[2 * j : 2 * j + 2], (1.0, 0.0), strict=True):
-                    start[plate], inner[plate] = value, False
-                unknowns = None  # its memory is needed for the next
-                unknowns = _Unknowns(body, inner, 1)
-            # What heat does not cross is at one temperature.
-            temperatures[j], errors[j], iterations[j] = unknowns.relax(
-                np.where(live, start, 0.0 if body.plates is None else hot),
-                live * shifts[:, j],
-                tol,
-                lambda error: shown.set_postfix_str(f"error {error:.0e}"),
+    loads = _periodic if body.plates is None else _between_plates
+    temperatures, fields, errors = {}, {}, np.zeros(len(body.size))
+    info: dict[str, Any] = {"unknowns": 0, "iterations": 0}
+    with bar(progress, total=len(directions), label="fem") as shown:
+        for j, load in loads(body, directions, ramp, part):
+            temperatures[j], errors[j], iterations = load.unknowns.relax(
+                load.start, load.shift, tol, lambda e: shown.set_postfix_str(f"error {e:.0e}")
             )
-            free.append(unknowns.count)
-            shown.update()
-    tensor, tensor_error = _tensor(body, temperatures, errors, ramp, directions)
+            info["iterations"] += iterations
+            if load.unknowns.count >= info["unknowns"]:
+                info.update(unknowns=load.unknowns.count, solver=load.unknowns.solver)
+            fields[j] = np.where(load.defined, temperatures[j], np.nan)
+            if load.cluster is not None:  # each cluster is centered on the uniform gradient
+                excess = np.bincount(load.cluster, temperatures[j] - ramp[:, j])
+                fields[j] -= (excess / np.bincount(load.cluster))[load.cluster]
+            del load  # its memory is needed for the next
+            shown.update(j in directions)
+    tensor, tensor_error, rounding = _tensor(body, temperatures, errors, ramp, directions)
     converged = meets(tensor, tensor_error, tol)
-    info = {
-        "unknowns": max(free),
-        "solver": unknowns.solver,
-        "iterations": sum(iterations.values()),
-    }
-    fields = {j: np.where(defined[j], temperatures[j], np.nan) for j in directions}
-    if body.plates is None:
-        for j, field in fields.items():  # each cluster's level is free: center it on the ramp
-            level = np.bincount(cluster, temperatures[j] - ramp[:, j]) / np.bincount(cluster)
-            field -= level[cluster]
-    return Solution(
-        tensor, tensor_error, converged, info | ({} if converged else {"advice": ADVICE}), fields
-    )
+    if not converged:
+        info["advice"] = _ADVICE
+    fields = {j: fields[j] for j in directions}
+    return Solution(tensor, tensor_error, converged, info, fields, rounding)
+
+
+def _unknowns(body: Body, free: Array, loads: int) -> Unknowns:
+    index = np.where(free, np.cumsum(free) - 1, -1)[body.joined.twin]
+    return Unknowns(body.links, index, len(body.size), loads, body.blocks)
+
+
+def _between_plates(
+    body: Body, directions: Sequence[int], ramp: Array, part: Array
+) -> Iterator[tuple[int, _Load]]:
+    assert body.plates is not None
+    for j in directions:
+        plates = body.plates[2 * j : 2 * j + 2]
+        hot, cold = (np.bincount(part[p], minlength=part.max() + 1)[part] > 0 for p in plates)
+        free = hot & cold
+        start = np.where(free, ramp[:, j], hot)
+        for plate, value in zip(plates, (1.0, 0.0), strict=True):
+            start[plate], free[plate] = value, False
+        yield j, _Load(_unknowns(body, free, 1), start, np.zeros(1), hot | cold)
+
+
+def _periodic(
+    body: Body, directions: Sequence[int], ramp: Array, part: Array
+) -> Iterator[tuple[int, _Load]]:
+    twin = body.joined.twin
+    shifts = np.rint(ramp[twin] - ramp)
+    cluster, winds = windings(part, twin, shifts)
+    free = winds.any(axis=1)[cluster] & (twin == np.arange(len(twin)))
+    free[_pins(body, cluster)] = False
+    unknowns = _unknowns(body, free, len(directions))
+    for j in range(len(body.size)) if unknowns.solver == "lu" else directions:
+        live = winds[cluster, j]
+        yield j, _Load(unknowns, live * ramp[twin, j], live * shifts[:, j], live, cluster)
 
 
 def _tensor(
     body: Body, temperatures: dict[int, Array], errors: Array, ramp: Array, asked: Sequence[int]
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
     solved, dim = list(temperatures), len(body.size)
     energies, rounding = body.links.energies(list(temperatures.values()))
     errors = errors[solved] + rounding + body.neglected * np.abs(energies.diagonal())
@@ -170,14 +147,18 @@ def _tensor(
     blocked = rounding == 0
     if body.singular:
         blocked |= energies.diagonal() <= body.links.energies(list(ramp.T[solved]))[1]
-    energies[blocked] = energies[:, blocked] = errors[blocked] = 0
+    energies[blocked] = energies[:, blocked] = errors[blocked] = rounding[blocked] = 0
     tensor, error = np.full((2, dim, dim), np.nan)
     scale = np.outer(body.size, body.size) / body.size.prod()
     tensor[np.ix_(solved, solved)] = energies
     error[np.ix_(solved, solved)] = np.outer(np.sqrt(errors), np.sqrt(errors))
     wanted = np.isin(np.arange(dim), asked)
     shown = np.diag(wanted) if body.plates is not None else wanted | wanted[:, None]
-    return np.where(shown, tensor * scale, np.nan), np.where(shown, error * scale, np.nan)
+    return (
+        np.where(shown, tensor * scale, np.nan),
+        np.where(shown, error * scale, np.nan),
+        np.bincount(solved, rounding, dim) * scale.diagonal(),
+    )
 
 
 def _pins(body: Body, cluster: Array) -> Array:

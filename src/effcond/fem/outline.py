@@ -71,7 +71,7 @@ def check_box(mesh: Mesh, outlines: Sequence[Outline]) -> None:
     covered = np.bincount(faces + 1, areas, 2 * mesh.dim + 1)[1:]
     covered *= np.repeat(mesh.size, 2) / np.prod(mesh.size)
     # A finely meshed curve grazes the box along a short stretch.
-    bare = [face_name(face) for face in np.flatnonzero(covered < 0.03 * filled**2)]
+    bare = [face_name(face) for face in np.flatnonzero(covered < 0.03 * filled**2).tolist()]
     if bare:
         raise InputError(
             f"The mesh is not a box: it has no flat side on the faces {', '.join(bare)} of its "
@@ -94,7 +94,7 @@ def twins(mesh: Mesh, outline: Outline) -> tuple[Array, Array, Array]:
     shift = np.rint((outline.center[other] - outline.center[one]) / size) * size
     x = mesh.points[outline.block.nodes[one]] + shift[:, None]
     y = mesh.points[outline.block.nodes[other]]
-    squares = sum((x[:, :, None, i] - y[:, None, :, i]) ** 2 for i in range(mesh.dim))
+    squares = ((x[:, :, None] - y[:, None]) ** 2).sum(axis=-1)
     matched = (squares.min(axis=2).max(axis=1) <= outline.slack[one] ** 2) & shift.any(axis=1)
     matched &= mate[mate] == own
     if not matched.all():

@@ -42,7 +42,7 @@ def homogenize_image(
         'Crop it, or use method="network" if the conductivities are aligned with the axes.',
     )
     body = _body(image, properties, element)
-    solution = solve_loads(body, directions, tol, progress, whole=True)
+    solution = solve_loads(body, directions, tol, progress)
     if not fields:
         return solution, None
     nodal = solution.temperatures[directions[0]][body.joined.nodes]
@@ -75,7 +75,13 @@ def _body(image: Image, properties: PhaseTable, element: Element) -> Body:
             for end, local in zip((0, -1), _sides(element, axis)[1:], strict=True)
         ]
     origin, size = np.zeros(image.dim), np.array(image.size)
-    return Body(joined, Links(links), origin, size, plates, neglected, singular(properties))
+    places = np.rint(joined.points[joined.twin] / image.voxel).astype(int) // 2
+    blocks = (
+        np.ravel_multi_index(tuple(places.T), places.max(axis=0) + 1)
+        if element.order == 1
+        else None
+    )
+    return Body(joined, Links(links), origin, size, plates, neglected, singular(properties), blocks)
 
 
 def _sides(element: Element, axis: int) -> tuple[str, Array, Array]:

@@ -152,7 +152,7 @@ def surface(blocks: Sequence[Block]) -> tuple[Block, ...]:
 
 def within(blocks: Sequence[Block], selected: Array) -> tuple[Block, ...]:
     """The cells or facets whose nodes are all in the mask `selected`."""
-    inside = (block[selected[block.nodes].all(axis=1)] for block in blocks)
+    inside = (block[np.flatnonzero(selected[block.nodes].all(axis=1))] for block in blocks)
     return tuple(block for block in inside if len(block))
 
 

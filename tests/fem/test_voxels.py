@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+
+import effcond as ec
+from effcond.fem import unknowns
+
+RNG = np.random.default_rng
+
+
+def solve(image, props=None, **options):
+    return ec.effective_conductivity(image, props, "fem", **options)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("shape", [(5, 4), (3, 1), (3, 4, 2), (1, 2, 3)])
+def test_an_image_is_the_mesh_of_its_voxels(shape, periodic, order, full_tensor):
+    dim, labels = len(shape), RNG(0).integers(4, size=shape)
+    spacing, k = np.array([0.5, 0.8, 1.1])[:dim], full_tensor[:dim, :dim]
+    props = ec.Properties({0: 0, 1: k, 2: 7.0, 3: 0.5}, {(1, 2): 0.3, (2, 3): np.inf})
+    build = ec.rectangle_mesh if dim == 2 else ec.box_mesh
+    mesh = build(spacing * shape, shape, order=order, periodic=periodic)
+    expected = solve(mesh.with_regions(labels.ravel()), props).tensor
+    found = solve(ec.Image(labels, spacing=spacing, periodic=periodic), props, order=order)
+    assert found.tensor == pytest.approx(expected, abs=1e-11, nan_ok=True)
+
+
+def test_layers_and_their_fields():
+    image = ec.Image.from_conductivity(np.outer([1.0, 10, 10, 10], [1, 1]), spacing=0.5)
+    result = solve(image, fields=True)
+    assert result.tensor.diagonal() == pytest.approx([40 / 13, 7.75])
+    assert result.temperature[:, 0] == pytest.approx(np.array([8, 2.5, 1.5, 0.5]) / 13)
+    assert result.flux - [20 / 13, 0] == pytest.approx(0, abs=1e-12)
+
+
+def test_stray_clusters_carry_nothing_and_have_no_temperature():
+    labels = np.zeros((5, 5), int)
+    labels[:, 0] = labels[2, 3] = 1
+    result = solve(labels, {0: 0, 1: 1}, fields=True)
+    assert result.tensor.diagonal().tolist() == [pytest.approx(0.2), 0]
+    assert np.isnan(result.temperature[:, 1:]).all()
+    assert not result.flux[:, 1:].any()
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_voxels_that_meet_along_an_edge_pass_no_heat(periodic):
+    labels = np.repeat((np.indices((4, 4)).sum(axis=0) % 2)[..., None], 3, axis=2)
+    tensor = solve(ec.Image(labels, periodic=periodic), {0: 0, 1: 2}).tensor
+    assert tensor.diagonal().tolist() == [0, 0, pytest.approx(1)]
+
+
+def test_a_uniform_orientation_gives_the_turned_tensor():
+    axis, labels = np.array([1.0, 2.0, 2.0]) / 3, np.zeros((3, 2, 2), int)
+    image = ec.Image(labels, periodic=True, orientation=np.broadcast_to(axis, (3, 2, 2, 3)))
+    found = solve(image, {0: ec.Uniaxial(10, 1)}).tensor
+    assert found == pytest.approx(np.eye(3) + 9 * np.outer(axis, axis))
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("other", [0, 1e-7, 1e4])
+def test_the_multigrid_is_within_its_error_of_a_factorization(other, periodic, monkeypatch):
+    labels = RNG(1).random((13, 16, 17)) < 0.5
+    image = ec.Image(labels, periodic=periodic, orientation=RNG(2).normal(size=(*labels.shape, 3)))
+    results = []
+    for solver in ("amg", "lu"):
+        monkeypatch.setattr(unknowns, "choose_solver", lambda *_, solver=solver: solver)
+        results.append(solve(image, {0: other, 1: ec.Uniaxial(10, 1)}, direction=1))
+    iterated, factored = results
+    assert 0 < iterated.value - factored.value <= iterated.error
+    assert iterated.info["iterations"] < 30
+
+
+def test_bilinear_elements_match_chfem(data):
+    labels = np.fromfile(data / "chfem/100x100.raw", np.uint8).reshape(100, 100).T
+    result = solve(ec.Image(labels, periodic=True), {0: 1, 255: 10})
+    assert result.value == pytest.approx(1.17548, abs=5e-6)
+
+
+def test_oriented_fibers_match_puma(data):
+    gray = ec.read_image(
+        data / "puma/artifib.vtk", orientation=data / "puma/artifib_orient.vtk", periodic=True
+    )
+    image = gray.segment([129])
+    tensor = solve(image, {0: 0.0257, 1: ec.Uniaxial(10, 1)}).tensor
+    assert tensor.diagonal() == pytest.approx([0.06745, 0.07010, 0.05254], abs=1e-5)
+    assert tensor[[0, 0, 1], [1, 2, 2]] == pytest.approx([-0.0044, 0.0012, -0.0052], abs=1e-4)
+
+
+def test_an_image_too_large_for_memory_is_refused():
+    image = ec.Image(np.broadcast_to(np.uint8(0), (400, 400, 400)))
+    with pytest.raises(ec.InputError, match="GB"):
+        solve(image, {0: 1}, order=2)
