@@ -76,14 +76,33 @@ def test_bilinear_elements_match_chfem(data):
     assert result.value == pytest.approx(1.17548, abs=5e-6)
 
 
-def test_oriented_fibers_match_puma(data):
-    gray = ec.read_image(
-        data / "puma/artifib.vtk", orientation=data / "puma/artifib_orient.vtk", periodic=True
-    )
-    image = gray.segment([129])
-    tensor = solve(image, {0: 0.0257, 1: ec.Uniaxial(10, 1)}).tensor
-    assert tensor.diagonal() == pytest.approx([0.06745, 0.07010, 0.05254], abs=1e-5)
+def test_fibers_match_puma_on_the_problem_that_it_solves(data):
+    # PuMA's elements keep the orientation in integers, which lays every fiber's tensor along x,
+    # and their y runs against the array's. Its own test allows 1.5e-4.
+    fiber = ec.read_image(data / "puma/artifib.vtk").segment([129]).labels[:, ::-1]
+    tensor = solve(ec.Image(fiber, periodic=True), {0: 0.0257, 1: (10, 1, 1)}, tol=1e-4).tensor
+    assert tensor.diagonal() == pytest.approx([0.06745, 0.07010, 0.05254], abs=1e-4)
     assert tensor[[0, 0, 1], [1, 2, 2]] == pytest.approx([-0.0044, 0.0012, -0.0052], abs=1e-4)
+
+
+def test_oriented_voxels_match_scikit_fem():
+    skfem = pytest.importorskip("skfem")
+    shape = (4, 3, 5)
+    axes = RNG(3).normal(size=(*shape, 3))
+    axes /= np.linalg.norm(axes, axis=-1, keepdims=True)
+    basis = skfem.Basis(
+        skfem.MeshHex.init_tensor(*(np.arange(n + 1.0) for n in shape)), skfem.ElementHex1()
+    )
+
+    @skfem.BilinearForm
+    def conduction(u, v, w):
+        axis = np.moveaxis(axes[tuple(np.floor(w.x).astype(int))], -1, 0)
+        return (u.grad * v.grad).sum(0) + 9 * (axis * u.grad).sum(0) * (axis * v.grad).sum(0)
+
+    matrix, x = conduction.assemble(basis), basis.doflocs[0]
+    t = skfem.solve(*skfem.condense(matrix, x=x / 4, D=np.flatnonzero(x % 4 == 0)))
+    found = solve(ec.Image(np.zeros(shape, int), orientation=axes), {0: ec.Uniaxial(10, 1)})
+    assert found.value == pytest.approx(t @ matrix @ t * 4 / 15, rel=1e-12)
 
 
 def test_an_image_too_large_for_memory_is_refused():
