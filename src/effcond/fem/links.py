@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from effcond.linalg.cg import EPSILON, _dot as dot
+from effcond.linalg.cg import EPSILON
 from effcond.support.types import Array
 
 _CHUNK = 250_000  # links at a time
@@ -42,7 +42,7 @@ class Links:
         flows, energy = np.empty(self.weights.nnz), 0.0
         for span, (drops,) in self._drops([temperature]):
             flows[span] = self.weights.data[span] * drops
-            energy += dot(flows[span], drops)
+            energy += flows[span] @ drops
         return _row_sums(self._like(flows)) - _row_sums(self._like(flows).T), energy
 
     def energies(self, temperatures: Sequence[Array]) -> tuple[Array, Array]:

@@ -15,9 +15,9 @@ from scipy.sparse.csgraph import connected_components
 
 from effcond.fem.joints import Joined
 from effcond.fem.links import Links
+from effcond.fem.unknowns import Unknowns
 from effcond.fem.windings import windings
 from effcond.geometry.fields import Field
-from effcond.fem.unknowns import Unknowns
 from effcond.result import Result, meets
 from effcond.support.progress import bar
 from effcond.support.types import Array

@@ -9,7 +9,7 @@ import numpy as np
 from effcond.fem.aggregation import aggregation_cycle
 from effcond.fem.links import Links
 from effcond.linalg.amg import amg_cycle
-from effcond.linalg.cg import conjugate_gradients, _dot as dot
+from effcond.linalg.cg import conjugate_gradients
 from effcond.linalg.direct import factorize
 from effcond.linalg.systems import choose_solver
 from effcond.support.types import Array
@@ -60,8 +60,8 @@ class Unknowns:
             iterations += found.iterations
             # The leak holds back an island that conducts far better than its surroundings. The
             # most that this can hide follows from how much the pass has gained.
-            before, gain, leak = gain, abs(dot(rhs, found.x)), self.leak.sum()
-            error = found.error + dot(self.leak, found.x**2) + min(leak, np.sqrt(leak * gain))
+            before, gain, leak = gain, abs(rhs @ found.x), self.leak.sum()
+            error = found.error + self.leak @ found.x**2 + min(leak, np.sqrt(leak * gain))
             wanted = 0.75 * tol * found.energy
             if error <= wanted or gain >= 0.9 * before:
                 break
