@@ -110,7 +110,7 @@ def _degree(dim: int, tol: float, elements: int) -> int:
     """The degree that reaches `tol` soonest."""
     if dim == 2:
         return int(np.clip(np.ceil(-np.log10(tol) / 2 + 2.5), 4, 8))
-    return 3 + (elements < 1500 or tol < 2e-4) + (elements < 1500 and tol < 2e-5)
+    return 3 + (tol < 5e-3) + (elements < 3000 and tol < 2e-5)
 
 
 def _shape_degree(dim: int, tol: float) -> int:

@@ -1,4 +1,8 @@
-"""Local refinement of curved simplices by cutting their longest edges (Rivara, 1984)."""
+"""Local refinement of curved simplices by cutting edges.
+
+Any set of edges can be cut and leave the mesh conforming, across the period too, provided that
+all simplices cut theirs in one order.
+"""
 
 from __future__ import annotations
 
@@ -10,73 +14,133 @@ from effcond.support.types import Array
 
 Rows = dict[str, Array]
 
+#: Each layer that `peel` makes is this many times thinner than the one before.
+THINNING = 4
+_NONE = np.iinfo(np.int64).max  # in place of a pending cut, which is 3 × its vertex + 1 + its lean
 
-def bisect(mesh: Simplices, times: Array, toward: Array, limit: float = np.inf) -> Simplices:
-    """Halve each simplex `times` (m,), and its pieces at each vertex `toward` (m, dim + 1) times.
 
-    Neighbors are cut as needed to keep the mesh conforming, across the period too. Cutting stops
-    early once there are `limit` simplices.
+def bisect(mesh: Simplices, limit: float = np.inf) -> Simplices:
+    """Halve each simplex as often as it is `due`, by its longest edge (Rivara, 1984).
+
+    Neighbors are halved as needed. Cutting stops early once there are `limit` simplices.
     """
-    first, second = np.array(modes.parts(mesh.dim, 2)).T
-    while len(mesh) < limit and (wanted := (times > 0) | (toward > 0).any(axis=1)).any():
-        edges = mesh.identify(2)
-        lengths = np.empty(edges.max() + 1)
-        lengths[edges] = np.linalg.norm(mesh.shape[:, first] - mesh.shape[:, second], axis=-1)
-        # Everyone cuts in one order of the edges, so a shared face is cut alike from both sides.
-        rank = np.argsort(np.argsort(lengths, kind="stable"))[edges]
+    while len(mesh) < limit and (wanted := mesh.due > 0).any():
+        rank = _ranks(mesh, mesh.identify(2))
         longest = rank.max(axis=1)
-        marked = np.zeros(len(lengths), dtype=bool)
+        marked = np.zeros(rank.max() + 1, dtype=bool)
         while not marked[longest[wanted]].all():
             marked[longest[wanted]] = True
             wanted = marked[rank].any(axis=1)
-        # New vertices are numbered in the order of cutting, so each goes last in its simplices.
-        middles = np.where(marked, mesh.vertices.max() + marked[::-1].cumsum()[::-1], np.inf)
-        pending = np.full((len(mesh), mesh.dim + 1, mesh.dim + 1), np.inf)
-        pending[:, first, second] = middles[rank]
-        rows = mesh.rows() | {"times": times, "toward": toward, "pending": pending}
-        rows = _cut_all(rows, mesh.degree)
-        times, toward = rows.pop("times"), rows.pop("toward")
-        mesh = Simplices(mesh.degree, **rows)
+        mesh = _cut(mesh, rank, marked[rank], np.zeros_like(rank))
     return mesh
 
 
-def _cut_all(rows: Rows, degree: int) -> Rows:
-    """Cut every edge for which ``rows["pending"]`` has a new vertex, the lowest number first."""
-    count = rows["vertices"].shape[1]
-    done = []
+def peel(mesh: Simplices, layers: Array, limit: float = np.inf) -> Simplices:
+    """Wrap each vertex on a ridge in its number of `layers`, which shrink toward it.
+
+    The edges that run away from the ridge are cut, and those along it are not: in 3-D the new
+    simplices are long and thin, as a field that is singular on a line needs.
+    """
+    ends = np.array(modes.parts(mesh.dim, 2))
+    for layer in range(layers.max(initial=0)):
+        if len(mesh) >= limit:
+            break
+        edges = mesh.identify(2)
+        near = np.isin(mesh.vertices, np.flatnonzero(layers > layer))[:, ends]
+        marked = near.any(axis=-1)
+        if mesh.dim == 3:
+            marked &= ~ridges(mesh)
+        mesh = _cut(mesh, _ranks(mesh, edges), marked, near @ np.array([-1, 1]))
+    return mesh
+
+
+def ridges(mesh: Simplices) -> Array:
+    """Which vertices (2-D) or edges (3-D) of each simplex lie where outlines kink, fork or end.
+
+    The outlines are the interfaces, and the facets with no neighbor.
+    """
+    dim, (sides, facets) = mesh.dim, mesh.neighbors()
+    alike = mesh.phase[sides[:, 0]] == mesh.phase[sides[:, 1]]
+    outline = np.ones((len(mesh), dim + 1), dtype=bool)
+    outline[sides[:, 0], facets[:, 0]] = outline[sides[alike, 1], facets[alike, 1]] = False
+    number, corners = mesh.identify(dim - 1), np.eye(dim + 1)[:, 1:]
+    pull, count = np.zeros((number.max() + 1, dim)), np.zeros(number.max() + 1)
+    for facet, has in zip(modes.parts(dim, dim), outline.T, strict=True):
+        for away in facet:
+            ridge = tuple(vertex for vertex in facet if vertex != away)
+            middle = corners[list(ridge)].mean(axis=0)
+            jacobian = modes.gradients(middle[None], mesh.degree)[0] @ mesh.shape[has]
+            # The direction into the facet, square to the ridge. A smooth outline's two cancel.
+            inward = _unit((corners[away] - middle) @ jacobian)
+            for vertex in ridge[1:]:
+                along = _unit((corners[vertex] - middle) @ jacobian)
+                inward = _unit(inward - along * (along * inward).sum(axis=1, keepdims=True))
+            which = number[has, modes.parts(dim, dim - 1).index(ridge)]
+            np.add.at(pull, which, inward)
+            np.add.at(count, which, 1)
+    return ((np.linalg.norm(pull, axis=1) > (1e-3 if dim == 2 else 0.1)) | (count > 2))[number]
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def _ranks(mesh: Simplices, edges: Array) -> Array:
+    """The place of each of the numbered `edges` (m, k) among all, from the shortest."""
+    first, second = np.array(modes.parts(mesh.dim, 2)).T
+    lengths = np.empty(edges.max() + 1)
+    lengths[edges] = np.linalg.norm(mesh.shape[:, first] - mesh.shape[:, second], axis=-1)
+    return np.argsort(np.argsort(lengths, kind="stable"))[edges]
+
+
+def _cut(mesh: Simplices, rank: Array, marked: Array, lean: Array) -> Simplices:
+    """Cut the `marked` edges (m, k), the longest first.
+
+    The cut is near the first end, in the middle or near the second as `lean` is -1, 0 or 1.
+    """
+    count = mesh.dim + 1
+    first, second = np.array(modes.parts(mesh.dim, 2)).T
+    # New vertices are numbered in the order of cutting, so each goes last in its simplices.
+    new = mesh.vertices.max() + 1 + np.unique(-rank[marked], return_inverse=True)[1]
+    cuts = np.full(rank.shape, _NONE)
+    cuts[marked] = 3 * new + lean[marked] + 1
+    pending = np.full((len(mesh), count, count), _NONE)
+    pending[:, first, second] = cuts
+    rows, done = mesh.rows() | {"pending": pending}, []
     while len(rows["phase"]):
         flat = rows["pending"].reshape(-1, count**2)
-        edge = np.where(np.isfinite(flat).any(axis=1), flat.argmin(axis=1), -1)
-        done.append({name: array[edge < 0] for name, array in rows.items()})
-        halves = [{name: array[:0] for name, array in rows.items()}]
-        for code in np.unique(edge[edge >= 0]).tolist():
-            which, ends = np.flatnonzero(edge == code), divmod(code, count)
+        kind = np.where(
+            flat.min(axis=1) < _NONE, 3 * flat.argmin(axis=1) + flat.min(axis=1) % 3, -1
+        )
+        done.append({name: array[kind < 0] for name, array in rows.items()})
+        pieces = [{name: array[:0] for name, array in rows.items()}]
+        for code in np.unique(kind[kind >= 0]).tolist():
+            (i, j), which = divmod(code // 3, count), np.flatnonzero(kind == code)
+            between = ((i,) * (THINNING - 1) + (j,), (i, j), (i,) + (j,) * (THINNING - 1))[code % 3]
             parents = {name: array[which] for name, array in rows.items()}
-            halves += [_half(parents, ends, dropped, degree) for dropped in ends]
-        rows = _join(halves)
+            pieces += [_piece(parents, between, dropped, mesh.degree) for dropped in (i, j)]
+        rows = _join(pieces)
     rows = _join(done)
     del rows["pending"]
-    return rows
+    return Simplices(mesh.degree, **rows)
 
 
-def _half(parents: Rows, ends: tuple[int, int], dropped: int, degree: int) -> Rows:
-    """The halves of simplices in which the middle of an edge replaces one of its `ends`."""
-    dim, (i, j) = parents["origin"].shape[1], ends
+def _piece(parents: Rows, between: tuple[int, ...], dropped: int, degree: int) -> Rows:
+    """The simplices in which the mean of the vertices `between` replaces the one `dropped`."""
+    dim, i, j = parents["origin"].shape[1], between[0], between[-1]
     kept = [vertex for vertex in range(dim + 1) if vertex != dropped]
-    half = dict(parents, times=parents["times"] - 1)
-    for name in ("vertices", "shift", "walls", "toward"):
-        half[name] = parents[name][:, [*kept, i]]
-    half["vertices"][:, -1] = parents["pending"][:, i, j]
-    half["walls"][:, -1] *= parents["walls"][:, i] == parents["walls"][:, j]
-    half["toward"][:, -1] = 0
-    half["toward"] -= 1
-    half["pending"] = np.full_like(parents["pending"], np.inf)
-    half["pending"][:, :-1, :-1] = parents["pending"][:, kept][:, :, kept]
-    shape = modes.restriction(dim, degree, (*zip(kept), ends)) @ parents["shape"]
-    half["origin"] = parents["origin"] + shape[:, 0]
+    piece = dict(parents, due=parents["due"] - 1)
+    for name in ("vertices", "shift", "walls"):
+        piece[name] = parents[name][:, [*kept, i]]
+    piece["vertices"][:, -1] = parents["pending"][:, i, j] // 3
+    piece["walls"][:, -1] *= parents["walls"][:, i] == parents["walls"][:, j]
+    piece["pending"] = np.full_like(parents["pending"], _NONE)
+    piece["pending"][:, :-1, :-1] = parents["pending"][:, kept][:, :, kept]
+    shape = modes.restriction(dim, degree, (*zip(kept), between)) @ parents["shape"]
+    piece["origin"] = parents["origin"] + shape[:, 0]
     shape[:, : dim + 1] -= shape[:, :1].copy()
-    half["shape"] = shape
-    return half
+    piece["shape"] = shape
+    return piece
 
 
 def _join(parts: list[Rows]) -> Rows:

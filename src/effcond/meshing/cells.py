@@ -55,7 +55,7 @@ def mesh_cell(cell: Cell, mesh_size: float | None = None, order: int = 2) -> Mes
         if _wants_grid(cell):
             patches = grids.grid(cell, mesh_size, layers=5 - cell.dim)
         elif sphere.fits(cell):
-            patches = sphere.shells(cell, mesh_size)
+            patches = sphere.shells(cell, mesh_size, layers=3)
         else:
             patches = mesher.unstructured(cell, mesh_size, 2, anywhere=False)
     return _mesh_of(cell, patches, order)
@@ -67,9 +67,9 @@ def coarse_patches(cell: Cell, degree: int) -> Patches:
     if discs.objection(cell) is None:
         return _triangles(discs.layout(cell), degree)
     if _wants_grid(cell):
-        return grids.grid(cell, longest / 2, layers=cell.dim - 2)
+        return grids.grid(cell, longest / 2, layers=0)
     if sphere.fits(cell):
-        return sphere.shells(cell, longest / 2)
+        return sphere.shells(cell, longest, layers=0)
     return mesher.unstructured(cell, longest / 3, degree, anywhere=True)
 
 

@@ -14,7 +14,7 @@ from effcond.meshing.patches import Patches, reserve
 from effcond.support.types import Array
 
 _SAME = 1e-13  # planes this close, over the side of the cell, are one
-_GRADING = 0.2  # each layer toward a corner is this much of the one before
+_GRADING = 0.15  # each layer toward a corner is this much of the one before
 
 
 def fits(cell: Cell) -> bool:

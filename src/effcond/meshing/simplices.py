@@ -34,6 +34,7 @@ class Simplices:
     shape: Array  # (m, n, dim), coefficients of the modes that give the place from `origin`
     phase: Array  # (m,)
     defect: Array  # (m,), how far the shape strays from the true one, over its height
+    due: Array  # (m,), how many more times it is to be halved
 
     def __len__(self) -> int:
         return len(self.phase)
@@ -104,6 +105,7 @@ def simplices(patches: Patches, size: Array, periodic: bool, degree: int) -> Sim
         shape,
         np.repeat(patches.phase, len(pieces)),
         np.repeat(np.broadcast_to(patches.defect, patches.phase.shape), len(pieces)),
+        np.zeros(len(order), dtype=int),
     )
     if degree > 2:
         _add_truncation(mesh)

@@ -25,8 +25,8 @@ def fits(cell: Cell) -> bool:
     return bool(balls.radii[0] <= _room(balls).min() * (1 + TOUCHING))
 
 
-def shells(cell: Cell, mesh_size: float) -> Patches:
-    """Bricks no longer than about `mesh_size`, graded toward the narrow gaps.
+def shells(cell: Cell, mesh_size: float, layers: int) -> Patches:
+    """Bricks no longer than about `mesh_size`, with at most this many `layers` toward narrow gaps.
 
     The mesh of a periodic cell is the period that has the sphere in its middle.
     """
@@ -38,7 +38,7 @@ def shells(cell: Cell, mesh_size: float) -> Patches:
     radii[-1] = min(radii[-1], room.min() * (1 - _LEAST_GAP))
     # The shells end on a box that is nearly a cube. Straight bricks fill the rest of the cell.
     box = np.where(room < 1.5 * room.min(), room, room.min())
-    shares = _shares(room.min() / radii[-1] - 1, mesh_size / box.max())
+    shares = _shares(room.min() / radii[-1] - 1, mesh_size / box.max(), layers)
     inner = [_outward(shares * low, shares * high) for low, high in box.T]
     beyond = [
         _outward(*(_steps(a, b, mesh_size) for a, b in zip(near, far, strict=True)))
@@ -51,7 +51,7 @@ def shells(cell: Cell, mesh_size: float) -> Patches:
     straight = [(low[outside], high[outside]), (core * low[~outside], core * high[~outside])]
 
     # Each level is a surface that the rays from the center to the box cross.
-    widths = np.diff([_CORE * radii[0], *radii, box.max()])
+    widths = np.diff([_CORE * radii[0], *radii, np.linalg.norm(box.max(axis=0))])
     counts = [math.ceil(width / mesh_size - 1e-9) for width in widths]
     counts[-1] = max(counts[-1], math.ceil(math.log(box.max() / radii[-1], 2.2)))
     faces = [
@@ -86,12 +86,12 @@ def _room(balls: Balls) -> Array:
     return np.array([low, balls.size - low])
 
 
-def _shares(gap: float, step: float) -> Array:
+def _shares(gap: float, step: float, most: int) -> Array:
     """Where to divide half a face, from the middle outward: the gap doubles within √(2 gap)."""
     even = np.tan(np.linspace(0, math.pi / 4, max(math.ceil(1.2 / step), 2) + 1))
     even[-1] = 1
     layers = math.ceil(math.log(even[1] / (3 * math.sqrt(gap)), 2.5))
-    return np.r_[0, even[1] / 2.5 ** np.arange(min(layers, 3), 0, -1), even[1:]]
+    return np.r_[0, even[1] / 2.5 ** np.arange(min(layers, most), 0, -1), even[1:]]
 
 
 def _steps(start: float, end: float, mesh_size: float) -> Array:

@@ -10,11 +10,13 @@ from __future__ import annotations
 import numpy as np
 
 from effcond.meshing import modes
+from effcond.meshing.bisection import THINNING, ridges
 from effcond.meshing.simplices import Simplices
 from effcond.support.types import Array
 
 _POWERS = np.geomspace(100, 1e-3, 200)
 _MARGIN = 1.5
+_KEPT = 0.6  # whole cuts overshoot: this much of the error that they aim for is left
 _LEAST_TAIL = {2: 0.3, 3: 0.5}  # times the last step: what is trusted however fast the steps fall
 _LEAST_LOCAL_POWER = 0.4  # the steps of a few simplices can stall by chance
 
@@ -50,47 +52,28 @@ def remaining(mesh: Simplices, steps: Array, degree: int) -> Array:
     return _MARGIN * errors * np.maximum(whole / total, 1)
 
 
-def corners(mesh: Simplices) -> Array:
-    """The numbers of the vertices where, in 2-D, the outlines of the phases kink, fork or end."""
-    if mesh.dim != 2:
-        return np.zeros(0, dtype=int)
-    sides, facets = mesh.neighbors()
-    alike = mesh.phase[sides[:, 0]] == mesh.phase[sides[:, 1]]
-    outline = np.ones((len(mesh), 3), dtype=bool)
-    outline[sides[:, 0], facets[:, 0]] = outline[sides[alike, 1], facets[alike, 1]] = False
-    simplex, edge = np.nonzero(outline)
-    curves = mesh.shape[simplex[:, None], modes.on_parts(2, mesh.degree, 2)[edge]]
-    slopes = modes.gradients(np.array([[0.0], [1.0]]), mesh.degree)[:, 0] * [[1], [-1]]
-    tangents = (slopes @ curves @ [1, 1j]).ravel()
-    ends = mesh.vertices[simplex[:, None], np.array(modes.parts(2, 2))[edge]].ravel()
-    kink = np.zeros(ends.max(initial=0) + 1, dtype=complex)
-    np.add.at(kink, ends, tangents / abs(tangents))
-    return np.flatnonzero((abs(kink) > 1e-3) | (np.bincount(ends, minlength=1) > 2))
+def cuts(mesh: Simplices, steps: Array, errors: Array, degree: int) -> tuple[Array, Array]:
+    """Halvings for each simplex and layers for each vertex, to bring `errors` (m,) to a sum of 1.
 
-
-def cuts(
-    mesh: Simplices, steps: Array, errors: Array, degree: int, sharp: Array
-) -> tuple[Array, Array]:
-    """The arguments of `bisect` that should bring `errors` (m,) to a sum below 1.
-
-    `steps` (2, m) are those of the ladder, summed over the loads. `sharp` are the `corners`.
+    `steps` (2, m) are those of the ladder, summed over the loads.
     """
     dim = mesh.dim
-    powers = _around(mesh, steps, degree)[1]
-    singular = np.isin(mesh.vertices, sharp) & (powers < 5)
-    # Each halving divides the error of a simplex by 2**rate.
-    rate = np.where(singular, np.maximum(powers, 0.4) / 2, 2 * (degree - 1)).min(axis=1) / dim
-    smooth = ~singular.any(axis=1)
     # The largest errors are cut down to one level, chosen to leave what is allowed; but not so
     # far at once that the guess of where they lie would be stale.
-    goal = max(0.6, errors.sum() / (1e4 if dim == 2 else 5))
-    for level in errors.max() * 0.7 ** np.arange(1, 80):
-        excess = np.log2(np.maximum(errors / level, 1))
-        times = np.ceil(excess / (rate + smooth))
-        if np.minimum(errors, level).sum() < goal:
-            break
-    toward = singular * np.minimum(times, 50)[:, None]
-    return (np.minimum(times, 2 * dim) * smooth).astype(int), toward.astype(int)
+    goal = max(0.7, errors.sum() / (1e4 if dim == 2 else 10))
+    rising = np.sort(errors)
+    left = np.cumsum(rising) + rising * np.arange(len(rising))[::-1] * _KEPT
+    level = np.interp(goal, np.r_[0, left], np.r_[0, rising])
+    excess = np.log2(np.maximum(errors / level, 1))
+
+    powers = _around(mesh, steps, degree)[1]
+    on_ridges = mesh.vertices[:, modes.parts(dim, dim - 1)][ridges(mesh)]
+    singular = np.isin(mesh.vertices, on_ridges) & (powers < 5)
+    depth = excess[:, None] / (np.maximum(powers, 0.4) / 2 * np.log2(THINNING))
+    layers = np.zeros(mesh.vertices.max() + 1, dtype=int)
+    np.maximum.at(layers, mesh.vertices[singular], np.ceil(depth[singular]).astype(int))
+    times = np.ceil(excess / (2 * (degree - 1) / dim + 1)) * ~singular.any(axis=1)
+    return np.minimum(times, 2 * dim).astype(int), np.minimum(layers, 25 if dim == 2 else 3)
 
 
 def _around(mesh: Simplices, steps: Array, degree: int) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from effcond.fem.adaptive import estimate
 from effcond.fem.adaptive.energy import Energy
 from effcond.fem.adaptive.ladder import Ladder, climb
 from effcond.linalg.cg import EPSILON
-from effcond.meshing.bisection import bisect
+from effcond.meshing.bisection import bisect, peel
 from effcond.meshing.simplices import Simplices, volumes
 from effcond.result import meets
 from effcond.support import memory
@@ -64,7 +64,6 @@ def refine(mesh: Simplices, problem: Problem, degree: int, tol: float, bar: Any)
         f"A mesh of {len(mesh)} elements of degree {degree}",
         'Use a smaller cell, a looser tol or method="network".',
     )
-    sharp = estimate.corners(mesh)
     for _ in range(PASSES):
         solution = solve(mesh, problem, degree, tol)
         left -= len(mesh)
@@ -77,8 +76,9 @@ def refine(mesh: Simplices, problem: Problem, degree: int, tol: float, bar: Any)
         errors[abs(mesh.shape).max(axis=(1, 2)) < _SMALLEST] = 0
         if errors.sum() < 0.5:
             break
-        times, toward = estimate.cuts(mesh, solution.steps @ weights, errors, degree, sharp)
-        mesh = bisect(mesh, times, toward, limit=min(left, 6 * len(mesh) + 2000))
+        times, layers = estimate.cuts(mesh, solution.steps @ weights, errors, degree)
+        limit = min(left, 6 * len(mesh) + 2000)
+        mesh = bisect(peel(replace(mesh, due=times), layers, limit), limit)
         if not memory.fits(50 * entries * len(mesh)):
             break
     return solution
