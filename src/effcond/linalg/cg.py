@@ -83,15 +83,15 @@ def conjugate_gradients(
     """
     x = np.zeros(rhs.shape) if start is None else np.array(start, dtype=float)
     residual = rhs.astype(float) if start is None else rhs - apply(x)
-    energy = offset - _dot(x, rhs + residual)
+    energy = offset - dot(x, rhs + residual)
     decrements: list[float] = []
     direction, image, curvature = np.zeros_like(x), np.zeros_like(x), 1.0
     error, converged = np.inf, False
     while not converged and len(decrements) < max_iterations:
         correction = precondition(residual)
-        direction = correction - _dot(correction, image) / curvature * direction
+        direction = correction - dot(correction, image) / curvature * direction
         image = apply(direction)
-        curvature, slope = _dot(direction, image), _dot(direction, residual)
+        curvature, slope = dot(direction, image), dot(direction, residual)
         if not curvature > 0:
             # Either nothing is left to correct, or rounding has broken the operator.
             converged = not residual.any()
@@ -108,10 +108,11 @@ def conjugate_gradients(
         converged = exhausted or error <= tol * size
         if callback is not None:
             callback(error / size if size else 0.0)
-    energy = offset - _dot(x, 2 * rhs - apply(x))
+    energy = offset - dot(x, 2 * rhs - apply(x))
     rounding = 8 * EPSILON * (abs(offset) + abs(energy))
     return Minimum(x, energy, error + rounding, len(decrements), converged)
 
 
-def _dot(a: NDArray[Any], b: NDArray[Any]) -> float:
-    return float(np.vdot(a, b))
+def dot(a: NDArray[Any], b: NDArray[Any]) -> float:
+    """The inner product. Unlike that of BLAS, it does not depend on the number of threads."""
+    return float(np.multiply(a, b, dtype=float).sum())

@@ -1,0 +1,114 @@
+"""Percolation: which nodes are joined to both plates, or to themselves around the period."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from effcond.network.grid import Network, along
+from effcond.network.team import Team
+from effcond.support.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """The connected parts of a network."""
+
+    run: Array  # for each node, the number of its unbroken run along the last axis
+    of_run: Array  # for each run, its cluster
+    # (dim, clusters): whether a cluster touches the first plate, and the second. In a periodic
+    # network both say whether it winds around that axis.
+    hot: Array
+    cold: Array
+
+    @staticmethod
+    def of(network: Network, team: Team) -> "Clusters":
+        """Find the clusters of a network."""
+        if not network.porous:
+            every = np.ones((network.dim, 1), bool)
+            return Clusters(np.broadcast_to(0, network.shape), np.zeros(1, int), every, every)
+        joined = team.map(lambda axis: network.links(axis, bool), range(network.dim))
+        run, of_run = _label(joined, team)
+        # The clusters at the open links of each face.
+        first, last = (
+            [of_run[run[along(a, end)][links[along(a, end)]]] for a, links in enumerate(joined)]
+            for end in (0, -1)
+        )
+        count = int(of_run.max()) + 1
+        if network.periodic:
+            merged, winds = _wrap(count, last, first)
+            return Clusters(run, merged[of_run], winds, winds)
+        hot, cold = (
+            np.array([np.bincount(face, minlength=count) > 0 for face in faces])
+            for faces in (first, last)
+        )
+        return Clusters(run, of_run, hot, cold)
+
+    @property
+    def labels(self) -> Array:
+        """Each node's cluster."""
+        return self.of_run[self.run]
+
+    @property
+    def carrying(self) -> Array:
+        """(dim, clusters): whether a cluster carries heat along an axis."""
+        return self.hot & self.cold
+
+
+def _label(joined: list[Array], team: Team) -> tuple[Array, Array]:
+    """Label the clusters inside the box. Runs stand for their nodes: a far smaller graph."""
+    starts = ~joined[-1][..., :-1]
+    starts[..., 0] = True
+    run = np.cumsum(starts, dtype=np.int32 if starts.size < 2**31 else np.int64)
+    run -= 1
+
+    def pairs(axis: int) -> tuple[Array, Array]:
+        before, after = along(axis, slice(-1)), along(axis, slice(1, None))
+        linked = joined[axis][along(axis, slice(1, -1))]
+        # Of the links between the same two runs, one is enough.
+        fresh = starts[before] | starts[after]
+        fresh[..., 1:] |= ~linked[..., :-1]
+        needed = np.zeros(starts.shape, bool)
+        np.logical_and(fresh, linked, out=needed[before])
+        nodes = np.flatnonzero(needed)
+        return run[nodes], run[nodes + needed.strides[axis]]
+
+    tails, heads = map(np.concatenate, zip(*team.map(pairs, range(starts.ndim - 1)), strict=True))
+    return run.reshape(starts.shape), _components(int(run[-1]) + 1, tails, heads)
+
+
+def _components(count: int, tails: Array, heads: Array) -> Array:
+    graph = sparse.csr_matrix((np.ones(len(tails)), (tails, heads)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def _wrap(count: int, tails: list[Array], heads: list[Array]) -> tuple[Array, Array]:
+    """Merge clusters across the faces, and find the axes that each merged one winds around.
+
+    Touching two opposite faces is not enough. Each piece is placed in a copy of the cell as the
+    links lead; a cluster winds if a piece is reached again in another copy.
+    """
+    neighbors = defaultdict(list)
+    steps = np.eye(len(tails), dtype=int)
+    for step, tail, head in zip(steps, tails, heads, strict=True):
+        for code in np.unique(tail.astype(np.int64) * count + head).tolist():
+            neighbors[code // count].append((code % count, step))
+            neighbors[code % count].append((code // count, -step))
+    merged, winds = np.arange(count), np.zeros((len(tails), count), bool)
+    copy: dict[int, Array] = {}
+    for root in neighbors:
+        if root in copy:
+            continue
+        copy[root], pending = 0 * steps[0], [root]
+        while pending:
+            piece = pending.pop()
+            merged[piece] = root
+            for other, step in neighbors[piece]:
+                if other in copy:
+                    winds[:, root] |= copy[other] != copy[piece] + step
+                else:
+                    copy[other] = copy[piece] + step
+                    pending.append(other)
+    return merged, winds

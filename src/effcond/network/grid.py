@@ -1,0 +1,91 @@
+"""A rectangular grid of nodes joined by conductances."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from effcond.support.types import Array
+
+
+def along(axis: int, where: Any) -> tuple[Any, ...]:
+    """The index that takes ``where`` on one axis and everything on the others."""
+    return (*[slice(None)] * axis, where)
+
+
+def spread(values: Array, axis: int, dim: int) -> Array:
+    """A 1-D array, shaped to broadcast along one axis."""
+    return values.reshape([-1 if i == axis else 1 for i in range(dim)])
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Nodes on a grid, each linked to its neighbors along every axis.
+
+    An axis of n nodes has n + 1 layers of links: layer i leads into node i. If the network is
+    periodic, the first and the last layer are the same links, around the period. Otherwise they
+    lead to the plates, and count only on the axis that is loaded.
+
+    The load is a unit fall of temperature, from plate to plate or over one period. The energy
+    Σ link × drop² is then the conductance of the whole.
+
+    Links are made on demand, so that a large image is held once, in its solver's own format.
+    """
+
+    shape: tuple[int, ...]
+    periodic: bool
+    fill: Callable[[int, Array], None]  # writes an axis's links, over `unit`, into any array
+    unit: float  # about the strongest link
+    contrast: float  # about the strongest link over the weakest that is not zero
+    porous: bool  # whether some links may be zero
+
+    @staticmethod
+    def of(links: Sequence[Array], periodic: bool) -> "Network":
+        """The network of these conductances, one array an axis."""
+        unit = max(float(g.max(initial=0)) for g in links) or 1.0
+        weakest = min(float(g.min(where=g > 0, initial=unit)) for g in links)
+
+        def fill(axis: int, out: Array) -> None:
+            np.divide(links[axis], unit, out=out, casting="unsafe", dtype=float)
+
+        shape = tuple(g.shape[axis] - 1 for axis, g in enumerate(links))
+        porous = not all(g.all() for g in links)
+        return Network(shape, periodic, fill, unit, unit / weakest, porous)
+
+    @property
+    def dim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    @property
+    def nodes(self) -> int:
+        """The number of nodes."""
+        return math.prod(self.shape)
+
+    def links(self, axis: int, dtype: Any = float) -> Array:
+        """The links along an axis, over ``unit``; as ``bool``, whether they conduct."""
+        out = np.empty([n + (i == axis) for i, n in enumerate(self.shape)], dtype)
+        self.fill(axis, out)
+        return out
+
+    def ramp(self, direction: int) -> Array:
+        """The temperature of a uniform material, shaped to broadcast over the nodes."""
+        n = self.shape[direction]
+        return spread(1 - (np.arange(n) + 0.5) / n, direction, self.dim)
+
+    def drops(self, temperature: Array, direction: int, axis: int) -> Array:
+        """The fall of temperature over each link along ``axis``; 0 where it is undefined."""
+        first, last = (temperature[along(axis, [end])] for end in (0, -1))
+        if self.periodic:
+            before, after = last + (axis == direction), first - (axis == direction)
+        elif axis == direction:
+            before, after = np.ones_like(first), np.zeros_like(last)
+        else:
+            before, after = first, last
+        return np.nan_to_num(-np.diff(temperature, axis=axis, prepend=before, append=after))
+
+    def currents(self, temperature: Array, direction: int, axis: int) -> Array:
+        """The heat that flows through each link along ``axis``."""
+        return self.unit * self.links(axis) * self.drops(temperature, direction, axis)

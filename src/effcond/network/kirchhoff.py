@@ -1,0 +1,167 @@
+"""Solve Kirchhoff's laws on a network: its conductance, the error, and the temperatures."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from effcond.network.assembled import Assembled
+from effcond.network.choice import bytes_needed, pick_solver
+from effcond.network.clusters import Clusters
+from effcond.network.descent import Descent, Solver, descend
+from effcond.network.grid import Network
+from effcond.network.team import Team
+from effcond.support import memory
+from effcond.support.progress import bar
+from effcond.support.types import Array
+
+POOR_RATE = 80  # iterations after which the multigrid gives way
+LIMIT = 500  # iterations
+
+
+@dataclass
+class Solution:
+    """The response of a network to unit falls of temperature.
+
+    ``energy[i, j]`` is Σ link × drop under load i × drop under load j, and NaN where not solved.
+    Up to the rounding of the links, the exact ``energy[i, i]`` is below the one found, by
+    ``error[i, i]`` at most.
+    """
+
+    energy: Array
+    error: Array
+    solver: str
+    unknowns: int
+    iterations: int = 0
+    temperatures: dict[int, Array] = field(default_factory=dict)  # NaN where undefined
+
+    def rescale(self, factor: float | Array) -> None:
+        """Multiply the energies and their errors."""
+        self.energy *= factor
+        self.error *= factor
+
+
+def conduct(
+    network: Network,
+    directions: tuple[int, ...],
+    tol: float,
+    *,
+    solver: str = "auto",
+    keep: tuple[int, ...] = (),
+    progress: bool | None = False,
+) -> Solution:
+    """Load a network along each direction, until each energy has a relative error of ``tol``.
+
+    The temperatures are kept for the directions in ``keep``.
+
+    Examples
+    --------
+    Three unit links in series:
+
+    >>> network = Network.of([np.ones((3, 1)), np.ones((2, 2))], periodic=False)
+    >>> found = conduct(network, (0,), 1e-9, keep=(0,))
+    >>> float(found.energy[0, 0].round(9)), found.temperatures[0].ravel().round(3)
+    (0.333333333, array([0.667, 0.333]))
+    """
+    kind = pick_solver(network.shape, solver, extra=60.0 * len(keep))
+    energy = np.full((network.dim,) * 2, np.nan)
+    energy[np.ix_(directions, directions) if network.periodic else (directions, directions)] = 0
+    found = Solution(energy, energy.copy(), kind, network.nodes)
+    with Team() as team, bar(progress, total=100 * len(directions), label="network") as shown:
+        loads = _Loads(network, tol, kind, team)
+        for place, direction in enumerate(directions):
+            # An energy within 1e-6 leaves the temperatures within only 1e-3.
+            aim = tol * 1e-4 if direction in keep else tol
+            report = _reporter(shown, 100 * place, aim)
+            if loads.percolates[direction]:
+                loads.solve(direction, aim, report, found, coupled=len(directions) > 1)
+            if direction in keep:
+                found.temperatures[direction] = loads.temperature(direction)
+            report(0.0)
+    found.rescale(network.unit)
+    return found
+
+
+class _Loads:
+    """The solver of a network, rebuilt when the plates move and replaced when it is slow."""
+
+    def __init__(self, network: Network, tol: float, kind: str, team: Team) -> None:
+        self.network, self.tol, self.kind, self.team = network, tol, kind, team
+        # The clusters are found again when needed: they are too bulky to keep beside a multigrid.
+        self.percolates = Clusters.of(network, team).carrying.any(axis=1)
+        self.solver: Solver | None = None
+        self.solved: list[int] = []
+
+    def solve(
+        self,
+        direction: int,
+        aim: float,
+        report: Callable[[float], None],
+        found: Solution,
+        coupled: bool,
+    ) -> None:
+        """Enter one load's energies into ``found``."""
+        network = self.network
+        spare = self.kind == "multigrid" and memory.fits(bytes_needed(network.shape, "amg"))
+        ended = self._descend(direction, aim, POOR_RATE if spare else LIMIT, report)
+        found.iterations += ended.iterations
+        if spare and not ended.converged:
+            self.kind = found.solver = "amg"
+            self.solver = None
+            # Couplings come from one solver, so the earlier loads of a periodic network repeat.
+            again, self.solved = self.solved * network.periodic, []
+            for load in [*again, direction]:
+                self.solve(load, aim, report, found, coupled)
+            return
+        assert self.solver is not None
+        self.solved.append(direction)
+        found.energy[direction, direction] = ended.energy
+        found.error[direction, direction] = ended.error + self.solver.rounding * ended.energy
+        if coupled and network.periodic:
+            for other, energy in self.solver.couplings().items():
+                pair = [direction, other], [other, direction]
+                found.energy[pair] = energy
+                # By the Cauchy-Schwarz inequality.
+                found.error[pair] = np.sqrt(found.error.diagonal()[pair[0]].prod())
+
+    def _descend(
+        self, direction: int, aim: float, limit: int, report: Callable[[float], None]
+    ) -> Descent:
+        network = self.network
+        if self.solver is None or not network.periodic:
+            self.solver = None  # its memory is needed for the next
+            if self.kind == "multigrid":
+                from effcond.network.multigrid.solver import Multigrid
+
+                self.solver = Multigrid(network, direction, self.tol, self.team)
+            else:
+                clusters = Clusters.of(network, self.team)
+                self.solver = Assembled(network, direction, clusters, self.kind)
+        aim = min(aim, 0.99 * self.tol - self.solver.rounding)
+        return descend(self.solver.steps(direction), network, aim, limit, report)
+
+    def temperature(self, direction: int) -> Array:
+        """The temperatures under the last load, settled on the clusters that carry no heat."""
+        network, clusters = self.network, Clusters.of(self.network, self.team)
+        labels, carrying = clusters.labels, clusters.carrying[direction]
+        solved = self.solver.temperature() if self.solver and carrying.any() else 0.0
+        if network.periodic:
+            # Each cluster's level is free: it gets the mean of the uniform gradient.
+            excess = np.broadcast_to(solved - network.ramp(direction), network.shape)
+            mean = np.bincount(labels.ravel(), excess.ravel(), len(carrying))
+            mean /= np.bincount(labels.ravel(), minlength=len(carrying)).clip(1)
+            return solved - np.where(carrying, mean, np.nan)[labels]
+        dead_ends = np.select([clusters.hot[direction], clusters.cold[direction]], [1, 0], np.nan)
+        return np.where(carrying[labels], solved, dead_ends[labels])
+
+
+def _reporter(shown: Any, start: int, aim: float) -> Callable[[float], None]:
+    """Show the digits gained as a share of the digits wanted."""
+
+    def report(error: float) -> None:
+        share = math.log(min(1.0, max(aim, error))) / math.log(aim)
+        shown.update(max(0, start + int(100 * share) - shown.n))
+
+    return report

@@ -1,0 +1,1 @@
+"""The matrix-free multigrid for large networks. Importing its modules needs numba."""

@@ -1,0 +1,28 @@
+"""How kernels are compiled: on first use, into a cache on disk, free of the interpreter's lock.
+
+Kernels index with unsigned numbers where speed matters: numba tests every signed index for being
+negative, and such a loop does not vectorize.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A function to call from Python. Its sums may be reordered, so that they vectorize."""
+    options = {**OPTIONS, "fastmath": {"contract", "reassoc", "nsz", "nnan"}}
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:  # no folder is writable
+        return numba.njit(function, **options)
+
+
+def piece(function: Callable[..., Any]) -> Any:
+    """A part of a kernel. Its arithmetic stays in the order written, so differences stay exact."""
+    return numba.njit(
+        function, no_cpython_wrapper=True, fastmath={"contract", "nsz", "nnan"}, **OPTIONS
+    )

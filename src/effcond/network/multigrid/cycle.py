@@ -1,0 +1,211 @@
+"""The K-cycle of Notay and Vassilevski (2008) on the coarse graphs."""
+
+from typing import Any
+
+import numpy as np
+from numpy import uint64
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from effcond.linalg.direct import factorize
+from effcond.network.assembled import definite
+from effcond.network.multigrid.compiler import kernel, piece
+from effcond.network.multigrid.graphs import Graph, coarsen, diagonal
+from effcond.network.team import Team
+from effcond.support.types import Array
+
+COARSEST = 1500  # nodes that are factored
+SHIFT = 15  # a thread's piece of work is 2 ** SHIFT nodes or more
+# A correction that is constant on each aggregate has too much energy, and so comes out too small.
+STRETCH = 1.25
+
+
+def hierarchy(graph: Graph, dim: int, contrast: float, team: Team, above: float) -> Any:
+    """The solver of a graph whose nearest level with two steps has ``above`` nodes."""
+    if len(graph.ground) <= COARSEST:
+        return Coarsest(graph, contrast)
+    return Level(graph, dim, contrast, team, above)
+
+
+class Coarsest:
+    """An exact solver."""
+
+    def __init__(self, graph: Graph, contrast: float) -> None:
+        n = len(graph.ground)
+        self.rhs = np.zeros(n, graph.link.dtype)
+        links = sparse.csr_matrix(
+            (graph.link.astype(float), graph.neighbor.astype(np.int32), graph.start), shape=(n, n)
+        )
+        links = (links + links.T) / 2
+        matrix = sparse.diags(links @ np.ones(n) + graph.ground, shape=(n, n)) - links
+        # A cluster that touches no plate is held at its best linked node.
+        cluster = connected_components(links, directed=False)[1]
+        order = np.argsort(-matrix.diagonal(), kind="stable")
+        held = order[np.unique(cluster[order], return_index=True)[1]]
+        self.free = np.setdiff1d(np.arange(n), held[np.bincount(cluster, graph.ground) == 0])
+        self.inverse = factorize(definite(matrix.tocsr()[self.free][:, self.free], contrast))
+
+    def solve(self) -> Array:
+        """The temperatures that ``rhs`` causes."""
+        x = np.zeros_like(self.rhs)
+        x[self.free] = self.inverse(self.rhs[self.free].astype(float))
+        return x
+
+
+class Level:
+    """An approximate solver: one or two steps of conjugate gradients on a multigrid cycle."""
+
+    def __init__(self, graph: Graph, dim: int, contrast: float, team: Team, above: float) -> None:
+        n, dtype = len(graph.ground), graph.link.dtype
+        self.graph, self.team = graph, team
+        # Where coarsening is slow, two steps on every level would cost more than they gain.
+        self.twice = 3 * n <= above
+        diagonals = np.empty(n, dtype)
+        diagonal(graph.start, graph.link, graph.ground, diagonals)
+        self.parent, coarse = coarsen(graph, diagonals, 2**dim)
+        self.below = hierarchy(coarse, dim, contrast, team, n if self.twice else above)
+        self.inverse = np.divide(1, diagonals, out=diagonals, where=diagonals > 0)
+        self.spans, self.phases = _schedule(graph)
+        self.rhs, self.first, self.work = (np.zeros(n, dtype) for _ in range(3))
+        if self.twice:
+            self.second, self.image = np.zeros(n, dtype), np.zeros(n, dtype)
+
+    def solve(self) -> Array:
+        """About the temperatures that ``rhs`` causes. It is overwritten."""
+        self._cycle(self.first)
+        if not self.twice:
+            return self.first
+        curvature, slope, _ = self._apply(self.first, self.image, self.image)
+        if not curvature > 0:
+            return self.first
+        step = slope / curvature
+        self.team.run(combine, self.spans, self.rhs, 1.0, self.image, -step)
+        self._cycle(self.second)
+        bend, slope, overlap = self._apply(self.second, self.work, self.image)
+        across = bend - overlap**2 / curvature
+        second = slope / across if across > 1e-5 * bend else 0.0
+        step -= second * overlap / curvature
+        self.team.run(combine, self.spans, self.first, step, self.second, second)
+        return self.first
+
+    def _apply(self, x: Array, out: Array, earlier: Array) -> list[float]:
+        sums = self.team.run(_outflow, self.spans, *self.graph, x, out, self.rhs, earlier)
+        return [sum(column) for column in zip(*sums, strict=True)]
+
+    def _cycle(self, x: Array) -> None:
+        run, below = self.team.run, self.below
+        smoothing = (*self.graph[:3], self.inverse, self.rhs, x)
+        x.fill(0)
+        for spans in self.phases:
+            run(_sweep, spans, *smoothing, True)
+        self._apply(x, self.work, self.work)
+        below.rhs.fill(0)
+        _gather(self.rhs, self.work, self.parent, below.rhs)
+        run(prolong, self.spans, x, 1.0, self.parent, below.solve(), STRETCH)
+        for spans in reversed(self.phases):
+            run(_sweep, spans, *smoothing, False)
+
+
+def _schedule(graph: Graph) -> tuple[list[tuple[int, int]], list[list[tuple[int, int]]]]:
+    """Cut the nodes into spans, and sort those into phases within which no two are linked.
+
+    A Gauss-Seidel sweep may run the spans of a phase at once, with the result of a serial one.
+    """
+    n = len(graph.ground)
+    size = -(-n // int(np.clip(4 * (n // (4 << SHIFT)), 1, 32)))
+    spans = [(start, min(n, start + size)) for start in range(0, n, size)]
+    if len(spans) == 1:
+        return spans, [spans]
+    linked = np.zeros((len(spans),) * 2, bool)
+    for row, (start, stop) in zip(linked, spans, strict=True):
+        neighbors = graph.neighbor[graph.start[start] : graph.start[stop]]
+        row[neighbors[neighbors - np.uint32(start) >= stop - start] // size] = True
+    phases: list[list[int]] = []
+    for span, row in enumerate(linked):
+        phase = next((phase for phase in phases if not row[phase].any()), None)
+        if phase is None:
+            phases.append([span])
+        else:
+            phase.append(span)
+    return spans, [[spans[span] for span in phase] for phase in phases]
+
+
+@kernel
+def _sweep(
+    first: int,
+    stop: int,
+    start: Array,
+    neighbor: Array,
+    link: Array,
+    inverse: Array,
+    rhs: Array,
+    x: Array,
+    forward: bool,
+) -> None:
+    """Gauss-Seidel."""
+    for count in range(stop - first):
+        i = uint64(first + count if forward else stop - 1 - count)
+        x[i] = _row_sum(start, neighbor, link, x, i, rhs[i]) * inverse[i]
+
+
+@kernel
+def _outflow(
+    first: int,
+    stop: int,
+    start: Array,
+    neighbor: Array,
+    link: Array,
+    ground: Array,
+    x: Array,
+    out: Array,
+    rhs: Array,
+    earlier: Array,
+) -> tuple[float, float, float]:
+    """The heat that leaves each node; the products of ``x`` with it, ``rhs`` and ``earlier``."""
+    curvature = slope = overlap = 0.0
+    for i in range(uint64(first), uint64(stop)):
+        out[i] = _row_flow(start, neighbor, link, x, i, ground[i] * x[i])
+        wide = np.float64(x[i])
+        curvature += wide * out[i]
+        slope += wide * rhs[i]
+        overlap += wide * earlier[i]
+    return curvature, slope, overlap
+
+
+@kernel
+def _gather(rhs: Array, outflow: Array, parent: Array, coarse: Array) -> None:
+    """Add each node's residual to its aggregate."""
+    for i in range(len(parent)):
+        if parent[i] >= 0:
+            coarse[uint64(parent[i])] += rhs[i] - outflow[i]
+
+
+@kernel
+def prolong(
+    start: int, stop: int, x: Array, keep: float, parent: Array, coarse: Array, weight: float
+) -> None:
+    """Give each node its aggregate's correction."""
+    for i in range(uint64(start), uint64(stop)):
+        correction = coarse[uint64(parent[i])] if parent[i] >= 0 else 0
+        x[i] = (x[i] if keep else 0) + weight * correction
+
+
+@kernel
+def combine(start: int, stop: int, x: Array, a: float, y: Array, b: float) -> None:
+    """Replace ``x`` with ``a x + b y``."""
+    for i in range(uint64(start), uint64(stop)):
+        x[i] = a * x[i] + b * y[i]
+
+
+@piece
+def _row_sum(start: Array, neighbor: Array, link: Array, x: Array, i: Any, total: Any) -> Any:
+    for entry in range(uint64(start[i]), uint64(start[i + uint64(1)])):
+        total += link[entry] * x[neighbor[entry]]
+    return total
+
+
+@piece
+def _row_flow(start: Array, neighbor: Array, link: Array, x: Array, i: Any, total: Any) -> Any:
+    for entry in range(uint64(start[i]), uint64(start[i + uint64(1)])):
+        total += link[entry] * (x[i] - x[neighbor[entry]])
+    return total

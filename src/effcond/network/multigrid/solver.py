@@ -1,0 +1,138 @@
+"""Conjugate gradients on the black nodes of a checkerboard, preconditioned by multigrid.
+
+Each red node is kept at the weighted mean of its black neighbors, which halves the unknowns.
+Temperatures are held in double precision, and the residual is computed from them afresh in each
+step. So the rest may be in single precision: its rounding slows nothing and biases nothing.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from effcond.linalg.cg import dot
+from effcond.network.grid import Network, spread
+from effcond.network.multigrid import stencils
+from effcond.network.multigrid.blocks import coarsen_blocks
+from effcond.network.multigrid.checkerboard import BLACK, RED, Checkerboard
+from effcond.network.multigrid.cycle import STRETCH, combine, hierarchy, prolong
+from effcond.network.team import Team
+from effcond.support.types import Array
+
+SINGLE = 2.0**-24  # the rounding of a link in single precision
+
+
+class Multigrid:
+    """A `Solver`. ``direction`` places the plates; a periodic network takes every load."""
+
+    def __init__(self, network: Network, direction: int, tol: float, team: Team) -> None:
+        self.network, self.team = network, team
+        single = tol >= 4 * SINGLE and network.contrast * max(network.shape) ** 2 <= 1e12
+        self.rounding = SINGLE if single else 0.0
+        dtype = np.float32 if single else np.float64
+        self.board = board = Checkerboard(network)
+        board.fill(direction, dtype, team)
+        self.parent, graph = coarsen_blocks(board, team)
+        self.coarse = hierarchy(graph, network.dim, network.contrast, team, network.nodes)
+        self.x = np.zeros((2, board.half))
+        self.residual, self.old, self.z, self.search = np.zeros((4, board.half), dtype)
+        # Between two steps the red temperatures are not needed, and lend their memory.
+        self.red_z = self.x[RED].view(dtype)[: board.half]
+        self.rest = None if single else np.zeros(board.half)
+        self.earlier: dict[int, Array] = {}
+
+    def _on(self, color: int, kernel: object, *arguments: object) -> list:
+        return self.team.run(kernel, self.board.spans[color], self.board.stencil(color), *arguments)
+
+    def steps(self, direction: int) -> Iterator[tuple[float, float]]:
+        """Flexible conjugate gradients from a uniform gradient."""
+        run, spans, black = self.team.run, self.board.spans[BLACK], self.board.ghosts[BLACK]
+        self.direction = direction
+        self._start()
+        self._settle()
+        step = decrement = 0.0
+        while True:
+            slope, old_slope = self._precondition()
+            keep = (slope - old_slope) / decrement * step if decrement else 0.0
+            run(combine, spans, self.search, keep, self.z, 1.0)
+            black.copy(self.search)
+            curvature = self._energy(self.search, None, None, 0.0)
+            step = slope / curvature if curvature else 0.0
+            decrement = step * slope
+            run(stencils.advance, spans, self.x[BLACK], step, self.search)
+            self.residual, self.old = self.old, self.residual
+            yield decrement, self._settle()
+
+    def _start(self) -> None:
+        board, axis = self.board, self.direction
+        n = board.counts[axis]
+        flat = np.zeros(2 * board.half, np.float32)
+        grid = board.view(flat)
+        grid[...] = spread(1 - (np.arange(grid.shape[axis]) - 0.5) / n, axis, grid.ndim)
+        self.x[BLACK] = flat[BLACK::2]
+
+    def _energy(self, black: Array, red: Array | None, rest: Array | None, load: float) -> float:
+        """The energy of values on the black nodes, with the red ones in balance."""
+        energy = sum(self._on(RED, stencils.balance, black, red, rest))
+        if self.network.periodic:
+            return energy
+        # The kernel takes a ghost for a dead end. That counts a periodic link once, as it should.
+        plates = self.board.ghosts[RED]
+        return energy + dot(plates.links, (black[plates.inner] - load * plates.rises) ** 2)
+
+    def _settle(self) -> float:
+        """Balance the red nodes, find the black nodes' residuals, and return the energy."""
+        red, black = self.board.ghosts
+        black.load(self.x[BLACK], self.direction)
+        energy = self._energy(self.x[BLACK], self.x[RED], self.rest, 1.0)
+        self._clear_ends(self.x[RED])
+        red.load(self.x[RED], self.direction)
+        if self.rest is not None:
+            red.copy(self.rest)
+        arguments = self.x[RED], self.rest, self.x[BLACK], self.residual, self.z
+        self._on(BLACK, stencils.imbalance, *arguments)
+        black.clear(self.residual, 0)
+        return energy
+
+    def _clear_ends(self, red: Array) -> None:
+        """Zero the planes that no kernel writes: they hold bits of the memory's other use."""
+        spans = self.board.spans[RED]
+        red[: spans[0][0]] = red[spans[-1][1] :] = 0
+
+    def _precondition(self) -> tuple[float, float]:
+        """Complete the cycle that `_settle` began in ``z``; its products with two residuals."""
+        red, black = self.board.ghosts
+        black.copy(self.z)
+        self.coarse.rhs.fill(0)
+        self._on(RED, stencils.restrict, self.z, self.red_z, self.parent, self.coarse.rhs)
+        correction = self.coarse.solve()
+        self.team.run(
+            prolong, self.board.spans[RED], self.red_z, 0.0, self.parent, correction, STRETCH
+        )
+        self._clear_ends(self.red_z)
+        red.copy(self.red_z)
+        sums = self._on(BLACK, stencils.smooth, self.red_z, self.z, self.residual, self.old)
+        return sum(new for new, _ in sums), sum(old for _, old in sums)
+
+    def temperature(self) -> Array:
+        """See `Solver`."""
+        return self.board.nodes(self.x.T.ravel())
+
+    def couplings(self) -> dict[int, float]:
+        """The heat that crosses each earlier load's face, less what the residual accounts for."""
+        found = {
+            axis: self._crossing(axis) - dot(black, self.residual)
+            for axis, black in self.earlier.items()
+        }
+        self.earlier[self.direction] = self.x[BLACK].astype(self.residual.dtype)
+        return found
+
+    def _crossing(self, axis: int) -> float:
+        heat = 0.0
+        for color, ghosts in enumerate(self.board.ghosts):
+            face = (ghosts.axes == axis) & (ghosts.rises > 0)
+            outer, inner = ghosts.places[face], ghosts.inner[face]
+            drops = self.x[color, outer] - self.x[1 - color, inner]
+            if self.rest is not None:
+                drops += self.rest[outer] if color == RED else -self.rest[inner]
+            heat += dot(ghosts.links[face], drops)
+        return heat

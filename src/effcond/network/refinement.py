@@ -1,0 +1,91 @@
+"""Grids of growing fineness for a cell, and the error that their answers reveal.
+
+The network converges unevenly: two grids can agree far better than either is right, and every grid
+can miss the same thin feature. So the error has three parts: the scatter and drift over the last
+five grids, the effect of layers that hold no node, and a bound on shapes too small for any line.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from effcond.geometry.cell import Cell
+from effcond.properties import PhaseTable
+from effcond.support.types import Array
+
+GROWTH = 1.43  # not a root of a whole number, so that no grid repeats the lines of another
+WINDOW = 5  # grids, which span a factor of four
+SAFETY = 1.5
+SLOWEST = 0.1  # the least order of convergence that is reckoned with
+
+
+def grids(cell: Cell) -> Iterator[tuple[Array, ...]]:
+    """The coordinates of ever finer grids. They have nodes on the faces of upright boxes."""
+    size = np.array(cell.size)
+    relative = size / size.max()
+    counts = np.maximum(3, 9 * relative / relative.prod() ** (1 / cell.dim))
+    counts = np.minimum(counts, 9**cell.dim / 3 ** (cell.dim - 1))
+    faces = _faces(cell)
+    while True:
+        yield tuple(_divide(planes, n) for planes, n in zip(faces, counts, strict=True))
+        counts = counts * GROWTH
+
+
+def _faces(cell: Cell) -> list[Array]:
+    """For each axis, the coordinates of the cell's faces and of those of its upright boxes."""
+    corners = [np.zeros(cell.dim), np.array(cell.size)]
+    for shape in cell.placed():
+        low, high = shape.bounds()
+        if math.isclose(shape.volume, (high - low).prod(), rel_tol=1e-9):
+            corners += [low, high]
+    faces = []
+    for x, length in zip(np.transpose(corners), cell.size, strict=True):
+        x = np.unique(x[(x >= 0) & (x < length * (1 - 1e-9))])
+        faces.append(np.append(x[np.diff(x, prepend=-length) > 1e-9 * length], length))
+    return faces
+
+
+def _divide(planes: Array, meshes: float) -> Array:
+    if len(planes) > 4 * meshes:  # too many to follow yet
+        planes = planes[[0, -1]]
+    parts = np.ceil(np.diff(planes) / planes[-1] * meshes - 1e-9).clip(1).astype(int)
+    starts = np.cumsum([0, *parts])
+    return np.interp(np.arange(starts[-1] + 1), starts, planes)
+
+
+def drift(tensors: Sequence[Array], noise: Array) -> Array:
+    """The error of the last of the answers on successive `grids`, whose solves err by ``noise``.
+
+    Each earlier answer in the window is extrapolated through the last, and the worst counts. The
+    order is one, unless the answers close in more slowly, as they do at sharp corners.
+    """
+    *earlier, last = np.array(tensors[-WINDOW:])
+    if len(earlier) < WINDOW - 1:
+        return abs(last) + abs(np.array(tensors) - last).max(axis=0)
+    late, early = abs(last - earlier[2]).diagonal(), abs(earlier[2] - earlier[0]).diagonal()
+    moving = late > 4 * noise.diagonal()
+    slowest = GROWTH ** (-2 * SLOWEST)
+    ratio = late[moving] / np.maximum(early[moving], late[moving] / slowest)
+    gain = min(GROWTH, ratio.max(initial=1e-9) ** -0.5)  # by which each grid cuts the error
+    reach = gain ** np.arange(WINDOW - 1, 0, -1) - 1
+    return SAFETY * (abs(earlier - last) / reach[:, None, None]).max(axis=0)
+
+
+def specks(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...], value: float) -> float:
+    """How much the shapes that may slip between the lines could change a conductivity ``value``."""
+    length = max(cell.size)
+    step = max(np.diff(x).max() for x in grid) / length
+    volume = math.prod(edge / length for edge in cell.size)
+    best = properties.principal.max()
+    total = 0.0
+    for shape in cell.inclusions:
+        low, high = shape.bounds()
+        own = shape.moved(0.0, 1 / length)
+        diameter = float(np.linalg.norm((high - low) / length))
+        width = own.volume / (own.thickness * diameter ** (cell.dim - 2))
+        if width < 2 * step:
+            # As a pore it blocks a few times its volume. As a conductor it adds no more than
+            # in parallel, nor than a perfectly conducting ball around it.
+            total += 3 * value * own.volume + min(best * own.volume, 2 * value * diameter**cell.dim)
+    return total / volume

@@ -1,0 +1,106 @@
+"""The network of an image: a node in each voxel, and half a voxel to each plate."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from effcond.geometry.fields import GridField
+from effcond.geometry.image import Image
+from effcond.network.grid import Network, along
+from effcond.properties import PhaseTable
+from effcond.support.types import Array
+
+CHUNK = 1 << 16  # links made at a time, so that the temporary arrays stay in the cache
+FEW = 16  # phases whose pairs can be numbered in one byte
+
+
+def voxel_network(image: Image, properties: PhaseTable) -> Network:
+    """The network whose links are two half voxels and their interface in series.
+
+    A link along the shortest edge of a voxel has the conductivity as its conductance, whatever the
+    unit of length. `conductivity_scale` turns the energies into conductivities.
+    """
+    links = _Links(image, properties)
+    return Network(
+        image.shape, image.periodic, links.fill, links.unit, links.contrast, links.porous
+    )
+
+
+class _Links:
+    def __init__(self, image: Image, properties: PhaseTable) -> None:
+        self.image = image
+        k, resistance = properties.principal, properties.resistance
+        # In perfect contact the table is one zero, broadcast over any number of phases.
+        interfaces = np.unique(resistance) if any(resistance.strides) else resistance[0, :1]
+        self.porous = not k.all() or bool(np.isinf(interfaces).any())
+        if image.conductivity is not None:
+            values = image.conductivity
+            k = np.array([[values.max()], [values.min(where=values > 0, initial=values.max())]])
+        voxel = np.array(image.voxel)
+        largest = float(k.max()) or 1.0
+        # A link's conductance over its conductivity, as a share of the greatest.
+        self.weights = (voxel.min() / voxel) ** 2
+        self.unit = largest
+        self.halves = _halves(properties.principal.T / largest)  # (dim, phases)
+        self.interface = properties.resistance if interfaces.any() else None
+        self.per_interface = largest / voxel
+        weakest = k.min(where=k > 0, initial=largest) / largest
+        worst = interfaces[np.isfinite(interfaces)].max() * self.per_interface.max()
+        self.contrast = float((1 / weakest + worst) / self.weights.min())
+
+    def fill(self, axis: int, out: Array) -> None:
+        """See `Network`."""
+        image = self.image
+        voxels = image.index if image.conductivity is None else image.conductivity
+        series = partial(self._series, axis)
+        if image.conductivity is None and len(image.phases) <= FEW:
+            n = len(image.phases)
+            series = partial(_look_up, series(*np.indices((n, n))).astype(out.dtype))
+        inner = out[along(axis, slice(1, -1))]
+        before, after = voxels[along(axis, slice(-1))], voxels[along(axis, slice(1, None))]
+        rows = max(1, CHUNK // math.prod(image.shape[1:]))
+        for start in range(0, len(inner), rows):
+            part = slice(start, start + rows)
+            inner[part] = series(before[part], after[part])
+        for end in (0, -1):
+            face = voxels[along(axis, end)]
+            if image.periodic:
+                out[along(axis, end)] = series(voxels[along(axis, -1 - end)], face)
+            else:
+                out[along(axis, end)] = 2 * series(face, face)
+
+    def _series(self, axis: int, before: Array, after: Array) -> Array:
+        if self.image.conductivity is not None:
+            return self.weights[axis] / sum(_halves(k / self.unit) for k in (before, after))
+        resistance = self.halves[axis][before] + self.halves[axis][after]
+        if self.interface is not None:
+            resistance += self.interface[before, after] * self.per_interface[axis]
+        return self.weights[axis] / resistance
+
+
+def _halves(k: Array) -> Array:
+    """The resistance of half a voxel; infinite in a pore."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return 0.5 / k
+
+
+def _look_up(table: Array, before: Array, after: Array) -> Array:
+    return table.take(before * np.uint8(len(table)) + after, mode="wrap")
+
+
+def conductivity_scale(image: Image) -> Array:
+    """The factors, (dim, dim), that turn the energies of `voxel_network` into conductivities."""
+    lengths = np.array(image.size) / min(image.voxel)
+    return np.outer(lengths, lengths) / math.prod(image.shape)
+
+
+def voxel_field(image: Image, network: Network, temperature: Array, direction: int) -> GridField:
+    """The temperature of each voxel, and the mean of the fluxes through its opposite faces."""
+    flux = np.empty((*image.shape, image.dim))
+    for axis, h in enumerate(image.voxel):
+        currents = network.currents(temperature, direction, axis)
+        mean = (currents[along(axis, slice(-1))] + currents[along(axis, slice(1, None))]) / 2
+        flux[..., axis] = mean * (h / min(image.voxel)) / min(image.voxel)
+    axes = tuple((np.arange(n) + 0.5) * h for n, h in zip(image.shape, image.voxel, strict=True))
+    return GridField(axes, temperature, flux, centered=True)
