@@ -10,12 +10,11 @@ from effcond.errors import InputError
 from effcond.geometry.blocks import row_labels
 from effcond.geometry.elements import ELEMENTS
 from effcond.geometry.mesh import Mesh
-from effcond.io.mesh_formats.raw_mesh import RawMesh, dimension, split_by
+from effcond.io.mesh_formats.raw_mesh import Blocks, RawMesh, dimension, select, split_by
 from effcond.io.numbers import is_whole
 from effcond.io.regions import Groups, Labels, find_regions
 from effcond.support.types import Array, Phase
 
-Blocks = list[tuple[str, Array]]
 
 
 def build_mesh(raw: RawMesh, periodic: bool, regions: Any) -> Mesh:
@@ -121,13 +120,11 @@ def _boundaries(raw: RawMesh, dim: int, number: Array, source: str | None) -> di
         groups = split_by(tags.astype(np.int64))
     boundaries: dict[Phase, Any] = {}
     for name, cells in groups.items():
-        start = 0
-        for kind, nodes in blocks:
-            facets = number[nodes[cells[(start <= cells) & (cells < start + len(nodes))] - start]]
+        for kind, nodes in select(blocks, cells):
+            facets = number[nodes]
             facets = facets[(facets >= 0).all(axis=1)]  # others are not on this mesh
             if facets.size:
                 boundaries.setdefault(name, []).append((kind, facets))
-            start += len(nodes)
     for name, nodes in raw.node_sets.items():
         if not (is_whole(nodes) and np.all((nodes >= 0) & (nodes < len(number)))):
             raise InputError(f"node set {name!r} lists nodes that the mesh does not have")

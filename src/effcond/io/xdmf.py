@@ -1,4 +1,4 @@
-"""XDMF 3, of one time or a series. Arrays go to an HDF5 side file, or without h5py into the XML."""
+"""XDMF 3, of one time or a series. Arrays go to an HDF5 side file if h5py is installed."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from effcond.geometry.fields import Field, GridField
 from effcond.io.frames import Frame
-from effcond.io.vtk.dataset import in_vtk_order
 from effcond.support.optional import available, require
 from effcond.support.types import Array
 
@@ -33,6 +32,7 @@ _TOPOLOGIES = {
     "hexahedron20": ("Hexahedron_20", 48),
     "hexahedron27": ("Hexahedron_27", 50),
 }
+_INLINE = 100_000  # numbers
 _XINCLUDE = "http://www.w3.org/2001/XInclude"
 
 
@@ -44,7 +44,9 @@ def write_xdmf(path: Path, frames: Iterable[Frame], times: Sequence[float] | Non
         parent = ET.SubElement(
             parent, "Grid", Name="series", GridType="Collection", CollectionType="Temporal"
         )
-    with _store(path) as store:
+    # Not "sample.h5", which may well be the scan itself. A colon would end the name early.
+    side = path.with_name(path.name.replace(":", "_").lstrip())
+    with (_in_hdf5 if available("h5py") else _without_hdf5)(side) as store:
         meshed: tuple[Field, str] | None = None
         for i, frame in enumerate(frames):
             grid = ET.SubElement(parent, "Grid", Name=f"step{i}", GridType="Uniform")
@@ -61,33 +63,43 @@ def write_xdmf(path: Path, frames: Iterable[Frame], times: Sequence[float] | Non
     ET.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 
 
+def _item(parent: ET.Element, values: Array, style: str) -> ET.Element:
+    return ET.SubElement(
+        parent,
+        "DataItem",
+        DataType="Float" if values.dtype.kind == "f" else "Int",
+        Precision=str(values.itemsize),
+        Dimensions=" ".join(map(str, values.shape)),
+        Format=style,
+    )
+
+
 @contextmanager
-def _store(path: Path) -> Iterator[Store]:
-    def item(parent: ET.Element, values: Array, style: str) -> ET.Element:
-        return ET.SubElement(
-            parent,
-            "DataItem",
-            DataType="Float" if values.dtype.kind == "f" else "Int",
-            Precision=str(values.itemsize),
-            Dimensions=" ".join(map(str, values.shape)),
-            Format=style,
-        )
-
-    def as_text(parent: ET.Element, values: Array) -> None:
-        item(parent, values, "XML").text = "\n".join(map(repr, values.ravel().tolist()))
-
-    def as_hdf5(parent: ET.Element, values: Array) -> None:
+def _in_hdf5(path: Path) -> Iterator[Store]:
+    def store(parent: ET.Element, values: Array) -> None:
         name = f"data{len(file)}"
         file.create_dataset(name, data=values, compression="gzip", compression_opts=1, shuffle=True)
-        item(parent, values, "HDF").text = f"{side}:/{name}"
+        _item(parent, values, "HDF").text = f"{path.name}.h5:/{name}"
 
-    if not available("h5py"):
-        yield as_text
-        return
-    # Not "sample.h5", which may well be the scan itself. A colon would end the name early.
-    side = path.name.replace(":", "_").lstrip() + ".h5"
-    with require("h5py").File(path.with_name(side), "w") as file:
-        yield as_hdf5
+    with require("h5py").File(f"{path}.h5", "w") as file:
+        yield store
+
+
+@contextmanager
+def _without_hdf5(path: Path) -> Iterator[Store]:
+    """Arrays as text, or in a raw side file: ParaView reads no text past a NaN, or over 10 MB."""
+
+    def store(parent: ET.Element, values: Array) -> None:
+        if values.size <= _INLINE and np.isfinite(values).all():
+            _item(parent, values, "XML").text = " ".join(map(repr, values.ravel().tolist()))
+            return
+        with open(f"{path}.bin", "ab") as file:
+            item = _item(parent, values, "Binary")
+            item.attrib.update(Endian="Little", Seek=str(file.tell()))
+            item.text = f"{path.name}.bin"
+            file.write(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
+
+    yield store
 
 
 def _same_mesh(one: Field, other: Field) -> bool:
@@ -105,7 +117,7 @@ def _same_mesh(one: Field, other: Field) -> bool:
 
 def _add_mesh(grid: ET.Element, frame: Frame, store: Store) -> None:
     points, blocks = frame.mesh()
-    listed = [(_TOPOLOGIES[kind], in_vtk_order(kind, n).astype(np.int64)) for kind, n in blocks]
+    listed = [(_TOPOLOGIES[kind], n.astype(np.int64)) for kind, n in blocks]
     if len({kind for kind, _ in blocks}) == 1:
         name, nodes = listed[0][0][0], np.concatenate([nodes for _, nodes in listed])
     else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,9 @@ _SPATIAL = ("domain", "space", "none", "???")
 def read(path: Path, request: Request) -> Scan:
     nrrd = require("nrrd")
     with path.open("rb") as file:
+        if not re.match(rb"(\xef\xbb\xbf)?\s*NRRD\d+[ \t]*\r?\n", file.read(32)):
+            raise InputError("it does not start with a line such as NRRD0004, in ASCII or UTF-8")
+        file.seek(0)
         # Left to itself pynrrd drops letters that are not ASCII, and so reads "µm" as "m".
         lines = []
         while line := decode(file.readline()).lstrip("\ufeff").strip():

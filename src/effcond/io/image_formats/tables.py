@@ -22,6 +22,8 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 Row = tuple[int, list[str]]  # the number of a line, and its cells
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_MISSING = re.compile(r"[-+]?(nan|inf|infinity)|#?n/?a|none|null|#[a-z/0]+[!?]", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|```)")  # but #DIV/0! is a spreadsheet's error
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WORDS = {"true": "1", "false": "0"}
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": ""})
@@ -29,13 +31,12 @@ _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufef
 
 def read(path: Path, request: Request) -> Scan:
     reserve(40 * path.stat().st_size, "the table", "Save it as .npy or TIFF.")
-    rows = _rows(text_of(path).translate(_LOOKALIKES))
+    rows = _body(_rows(text_of(path).translate(_LOOKALIKES)))
     if request.shape is not None:
-        values = np.concatenate([_values([row]).ravel() for row in _body(rows)])
+        values = np.concatenate([_values([row]).ravel() for row in rows])
         if values.size != math.prod(request.shape):
             raise InputError(f"it has {values.size} numbers, which is not shape={request.shape}")
         return Scan(values.reshape(request.shape, order="F"), "xyz"[: len(request.shape)])
-    rows = _body(rows)
     _check_one_block(rows)
     values = _values(rows)
     if min(values.shape) == 1 and values.size > 1000:
@@ -45,7 +46,7 @@ def read(path: Path, request: Request) -> Scan:
 
 def _rows(text: str) -> list[Row]:
     """The lines that have cells, without comments and without empty columns on either side."""
-    lines = ["" if line.lstrip().startswith(("#", "%")) else line for line in text.split("\n")]
+    lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
     delimiter = _delimiter(lines)
     if delimiter is None:
         table = [line.replace('"', " ").split() for line in lines]
@@ -80,25 +81,27 @@ def _body(rows: list[Row]) -> list[Row]:
     """The rows of numbers, without titles above them and headings at their top and left."""
 
     def numeric(cells: list[str]) -> bool:
-        return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > len(cells) - (
-            len(cells) > 1
-        )
+        return 2 * sum(map(_is_heading, cells)) < sum(map(bool, cells))
 
     start = next((i for i, (_, cells) in enumerate(rows) if numeric(cells)), None)
     if start is None:
         raise InputError("it has no rows of numbers")
-    above, rows = rows[:start], rows[start:]
-    if above and [cell.lower() for cell in above[-1][1][:2]] in (["x", "y"], ["i", "j"]):
+    above, rows = rows[start - 1][1] if start else [], rows[start:]
+    if [cell.lower() for cell in above[:2]] in (["x", "y"], ["i", "j"]):
         raise InputError("it lists points by their coordinates; save a grid, a pixel a cell")
-    firsts = [cells[0] for _, cells in rows]
-    if len(rows) > 1 and not any(map(_NUMBER.fullmatch, firsts)):
-        rows = [(number, cells[1:]) for number, cells in rows]
-        return rows if firsts[0] else rows[1:]
-    if len(rows) > 1 and not _NUMBER.fullmatch(firsts[0]) and _counts(rows[0][1][1:]):
-        return [(number, cells[1:]) for number, cells in rows[1:]]  # numbered rows and columns
-    if above and not above[-1][1][0] and _counts(firsts):
+    corner, *left = (cells[0] for _, cells in rows)
+    named = bool(left) and all(map(_is_heading, left))
+    if (not corner or _is_heading(corner)) and _counts(rows[0][1][1:]) and (named or _counts(left)):
+        warn("The table's first row and first column are taken as headings.")
+        return [(number, cells[1:]) for number, cells in rows[1:]]
+    if named or (above[:1] == [""] and _counts([corner, *left])):
         return [(number, cells[1:]) for number, cells in rows]
     return rows
+
+
+def _is_heading(cell: str) -> bool:
+    """Whether a cell is text, and not a number or what stands for a missing one."""
+    return bool(cell) and not _NUMBER.fullmatch(cell) and not _MISSING.fullmatch(cell)
 
 
 def _counts(cells: list[str]) -> bool:

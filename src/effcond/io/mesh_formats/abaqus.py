@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from effcond.errors import InputError
 from effcond.io.mesh_formats.abaqus_cards import Card, cards, fields
 from effcond.io.mesh_formats.abaqus_kinds import face_of, kind_of
-from effcond.io.mesh_formats.raw_mesh import RawMesh, positions
+from effcond.io.mesh_formats.raw_mesh import RawMesh, positions, select
 from effcond.io.numbers import integers, parse
 from effcond.support.types import Array
 
@@ -59,9 +59,23 @@ def read(path: Path) -> RawMesh:
         for body in filled:
             mesh.add_to_group(body.part, body.numbers["element"][1])
     mesh.groups = {name: cells[cells >= 0] for name, cells in mesh.groups.items()}
-    # Abaqus/CAE writes the nodes of each region too, under its name; they are no boundary.
-    mesh.node_sets = {k: nodes for k, nodes in mesh.node_sets.items() if k not in mesh.sections}
+    _tell_twins_apart(mesh)
     return mesh
+
+
+def _tell_twins_apart(mesh: RawMesh) -> None:
+    """Abaqus/CAE writes each set twice, as nodes and as elements; keep the one that is meant.
+
+    The set is a region if it has every node of its elements, and otherwise a boundary.
+    """
+    dims = mesh.dimensions
+    for name in mesh.groups.keys() & mesh.node_sets.keys():
+        cells = mesh.groups[name]
+        solid = select(mesh.blocks, cells[dims[cells] == dims.max(initial=0)])
+        if solid and all(np.isin(nodes, mesh.node_sets[name]).all() for _, nodes in solid):
+            del mesh.node_sets[name]
+        elif solid and name not in mesh.sections:
+            mesh.minor.add(name)
 
 
 def _bodies(all_cards: list[Card]) -> dict[str, _Body]:
@@ -242,10 +256,7 @@ def _add_surface(
         if len(line) > 1:
             by_face.setdefault(line[1], []).append(line[0])
     for label, items in by_face.items():
-        cells, start = _lookup(items, "element", body, bodies), 0
-        for kind, nodes in list(mesh.blocks):
-            inside = cells[(start <= cells) & (cells < start + len(nodes))] - start
-            start += len(nodes)
-            if inside.size and (face := face_of(kind, label)):
-                mesh.add_to_group(name, mesh.cell_count + np.arange(len(inside)))
-                mesh.blocks.append((face[0], nodes[inside][:, face[1]]))
+        for kind, nodes in select(mesh.blocks, _lookup(items, "element", body, bodies)):
+            if face := face_of(kind, label):
+                mesh.add_to_group(name, mesh.cell_count + np.arange(len(nodes)))
+                mesh.blocks.append((face[0], nodes[:, face[1]]))

@@ -29,6 +29,8 @@ Entities = dict[tuple[int, int], list[int]]  # (dimension, entity tag) -> physic
 def read(path: Path) -> RawMesh:
     found = list(_sections(contents(path)))
     sections = dict(found)
+    if "parametricnodes" in sections:
+        raise InputError("parametric nodes are not supported in MSH 2; save it as version 4.1")
     for name in ("MeshFormat", "Nodes", "Elements"):
         count = sum(key == name.lower() for key, _ in found)
         if count == 0:

@@ -9,13 +9,15 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.support.types import Array, Phase
 
+Blocks = list[tuple[str, Array]]  # meshio's kind, and (cells, nodes) in meshio's order
+
 
 @dataclass
 class RawMesh:
     """Cells of every dimension, numbered through all blocks, and whatever labels them."""
 
     points: Array  # (n, 2 or 3)
-    blocks: list[tuple[str, Array]]  # meshio's kind, and (cells, nodes) in meshio's order
+    blocks: Blocks
     groups: dict[Phase, Array] = field(default_factory=dict)  # cell numbers
     data: dict[str, Array] = field(default_factory=dict)  # a value a cell; NaN where none
     node_sets: dict[Phase, Array] = field(default_factory=dict)
@@ -35,6 +37,17 @@ class RawMesh:
     def add_to_group(self, name: Phase, cells: Array) -> None:
         known = self.groups.get(name)
         self.groups[name] = cells if known is None else np.concatenate([known, cells])
+
+
+def select(blocks: Blocks, cells: Array) -> Blocks:
+    """The blocks cut down to some cells, which are numbered through them all."""
+    chosen, start = [], 0
+    for kind, nodes in blocks:
+        inside = cells[(start <= cells) & (cells < start + len(nodes))] - start
+        if inside.size:
+            chosen.append((kind, nodes[inside]))
+        start += len(nodes)
+    return chosen
 
 
 def split_by(labels: Array) -> dict[Phase, Array]:

@@ -42,7 +42,13 @@ def read(path: Path, name: str | None = None) -> RawMesh:
     if reader is None:
         raise InputError(f"meshio has no reader of {name}")
     with _messages() as said:
-        mesh = reader(str(path))
+        try:
+            mesh = reader(str(path))
+        except (KeyError, RuntimeError, meshio.ReadError) as error:
+            raise InputError(
+                f"it is damaged, or has something that meshio's reader of {name} does not know "
+                f"({error!r:.100}); save it as .msh, .inp or .vtu"
+            ) from error
     for message in filter(_LOSS.search, said):
         raise InputError(f"meshio would leave part of it out ({message}); save it as .msh or .vtu")
     return convert(mesh)

@@ -10,7 +10,8 @@ import numpy as np
 
 from effcond.support.types import Array
 
-# VTK's cell type -> meshio's kind, whose node order is VTK's, and the number of nodes
+# VTK's cell type -> meshio's kind, whose node order is VTK's, and the number of nodes.
+# Older versions of VTK mirror the linear wedge, which a Mesh turns back.
 KINDS = {
     1: ("vertex", 1),
     3: ("line", 2),
@@ -77,8 +78,3 @@ def grid_cells(counts: Sequence[int]) -> tuple[str, Array]:
     windows = np.lib.stride_tricks.sliding_window_view(index, (2,) * index.ndim)
     nodes = windows.reshape(-1, 2**index.ndim)[:, AROUND[: 2**index.ndim]]
     return "quad" if index.ndim == 2 else "hexahedron", nodes
-
-
-def in_vtk_order(kind: str, nodes: Array) -> Array:
-    """Cells in meshio's order, as VTK has them: its linear wedge is the mirror image."""
-    return nodes[:, [0, 2, 1, 3, 5, 4]] if kind == "wedge" else nodes

@@ -59,14 +59,15 @@ class _Cursor:
                 f"{where} has {len(values)} values where its header says {count * width}; "
                 "is the file truncated?"
             )
-        self.skip_metadata()
+        self.skip_metadata(width)
         return values.reshape(count, width)
 
-    def skip_metadata(self) -> None:
+    def skip_metadata(self, width: int) -> None:
         if self.at(b"metadata"):
             self.words()
-            while self.line():
-                pass
+            while line := self.line():
+                for _ in range(min(width, 100) if line == "COMPONENT_NAMES" else 0):
+                    self.line()  # empty where a component has no name
 
     def skip_strings(self, count: int) -> None:
         for _ in range(count):
@@ -78,7 +79,7 @@ class _Cursor:
                 self.line()
             if self.position >= len(self.data):
                 break
-        self.skip_metadata()
+        self.skip_metadata(1)
 
     def _binary(self, count: int, type_name: str, where: str) -> Array:
         dtype = np.dtype(">" + _TYPES[type_name])

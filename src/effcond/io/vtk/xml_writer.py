@@ -12,7 +12,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from effcond.io.vtk.dataset import KINDS, in_vtk_order
+from effcond.io.vtk.dataset import KINDS
 from effcond.support.types import Array
 
 Arrays = Mapping[str, Array]
@@ -28,7 +28,7 @@ def write_vtu(
     counts = [len(nodes) for _, nodes in blocks]
     sizes = np.repeat([nodes.shape[1] for _, nodes in blocks], counts)
     index = np.int32 if max(sizes.sum(), len(points)) < 2**31 else np.int64
-    listed = [in_vtk_order(kind, nodes).ravel() for kind, nodes in blocks]
+    listed = [nodes.ravel() for _, nodes in blocks]
     cells = {
         "connectivity": np.concatenate(listed, dtype=index, casting="unsafe"),
         "offsets": np.cumsum(sizes, dtype=index),
