@@ -16,7 +16,6 @@ from effcond.io.regions import Groups, Labels, find_regions
 from effcond.support.types import Array, Phase
 
 
-
 def build_mesh(raw: RawMesh, periodic: bool, regions: Any) -> Mesh:
     """The cells of the highest dimension, with those of one less as boundaries."""
     dim = int(raw.dimensions.max(initial=0))

@@ -129,7 +129,8 @@ def _by_data(labels: Labels, names: list[str]) -> tuple[Groups, str] | None:
     dividing = {name: groups for name, groups in usable.items() if 1 < len(groups) < labels.count}
     if not dividing and labels.count <= _FEW:
         dividing = {name: groups for name, groups in usable.items() if len(groups) > 1}
-    if len(dividing) > 1:
+    divisions = {frozenset(c.tobytes() for c in groups.values()) for groups in dividing.values()}
+    if len(divisions) > 1:  # two numberings of the same regions are no ambiguity
         raise InputError(
             f"the cell data {some(dividing)} could each be the regions; {labels.candidates()}"
         )
