@@ -20,6 +20,13 @@ FLAT = CUBE[..., 0]
 VECTORS = np.random.default_rng(2).normal(size=(7, 6, 5, 3))
 
 
+@pytest.mark.parametrize("shape", [(1, 6, 5), (7, 1, 5), (2, 2, 2)])
+def test_thin_stacks_keep_their_axes(tmp_path, shape):
+    block = CUBE[: shape[0], : shape[1], : shape[2]]
+    tifffile.imwrite(tmp_path / "a.tif", block.T)
+    np.testing.assert_array_equal(ec.read_image(tmp_path / "a.tif").labels, block, strict=True)
+
+
 class TestSpacing:
     @pytest.mark.parametrize("unit", ["um", "micron", r"\u00B5m"])
     def test_imagej(self, tmp_path, unit):

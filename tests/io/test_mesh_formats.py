@@ -221,6 +221,7 @@ def test_node_orders_against_gmsh(gmsh, tmp_path, kind):
             layers = {} if family == "tetra" else {"numElements": [2], "recombine": True}
             gmsh.model.occ.extrude([(2, 1)], 0, 0, 3, **layers)
         gmsh.model.occ.synchronize()
+        gmsh.model.mesh.setTransfiniteSurface(1)
         gmsh.model.addPhysicalGroup(element.dim, [1], name="body")
         gmsh.model.addPhysicalGroup(element.dim - 1, [1], name="side")
         gmsh.model.mesh.generate(element.dim)
@@ -239,3 +240,29 @@ def test_node_orders_against_gmsh(gmsh, tmp_path, kind):
                 np.testing.assert_allclose(x, expected, atol=1e-9)
     finally:
         gmsh.finalize()
+
+
+def test_a_flat_abaqus_file_that_stops_among_its_elements(tmp_path):
+    meshio.write(tmp_path / "a.inp", ec.box_mesh(1.0, 4, order=1).to_meshio())
+    lines = (tmp_path / "a.inp").read_text().partition("*ELSET")[0].splitlines()
+    (tmp_path / "a.inp").write_text("\n".join(lines[:-20]))
+    with pytest.warns(UserWarning, match="truncated"):
+        ec.read_mesh(tmp_path / "a.inp")
+
+
+def test_an_h5_file_is_the_mesh_of_the_xdmf_beside_it(tmp_path):
+    pytest.importorskip("h5py")
+    built = ec.box_mesh(1.0, 2, order=1).with_regions(lambda x: 1 + (x[:, 0] > 0.5))
+    meshio.write(tmp_path / "a.xdmf", built.to_meshio())
+    result = ec.effective_conductivity(tmp_path / "a.h5", {1: 1, 2: 10})
+    assert result.value == pytest.approx(20 / 11)
+
+
+def test_abaqus_instances_that_share_no_nodes_are_refused(tmp_path):
+    (tmp_path / "a.inp").write_text(
+        "*Part, name=P\n*Node\n1,0,0\n2,1,0\n3,1,1\n4,0,1\n*Element, type=CPE4\n1,1,2,3,4\n"
+        "*End Part\n*Instance, name=a, part=P\n*End Instance\n"
+        "*Instance, name=b, part=P\n1,0,0\n*End Instance\n"
+    )
+    with pytest.raises(ec.InputError, match="nodes"):
+        ec.effective_conductivity(tmp_path / "a.inp", {"matrix": 1})

@@ -9,7 +9,7 @@ from typing import Any
 from effcond.errors import InputError
 from effcond.geometry.mesh import Mesh
 from effcond.io.mesh_building import build_mesh
-from effcond.io.mesh_formats import abaqus, gmsh, medit, via_meshio, vtk
+from effcond.io.mesh_formats import abaqus, gmsh, hdf5, medit, via_meshio, vtk
 from effcond.io.mesh_formats.raw_mesh import RawMesh
 from effcond.io.source import PathLike, existing_file, reading
 from effcond.support.memory import reserve
@@ -28,6 +28,7 @@ READERS: dict[str, Callable[[Path], RawMesh]] = {
     ".inp": abaqus.read,
     ".mesh": medit.read,
     **dict.fromkeys((".vtk", ".vtu", ".vti", ".vtr", ".vts"), vtk.read),
+    **dict.fromkeys(hdf5.SUFFIXES, hdf5.read),
 }
 
 

@@ -9,7 +9,7 @@ from effcond.errors import InputError
 from effcond.geometry.image import Image
 from effcond.geometry.mesh import Mesh
 from effcond.io import images, meshes
-from effcond.io.mesh_formats import via_meshio
+from effcond.io.mesh_formats import hdf5, via_meshio
 from effcond.io.source import PathLike, as_path, existing_file, reading
 from effcond.io.vtk.files import read_dataset
 
@@ -32,6 +32,8 @@ def _is_mesh(file: Path) -> bool:
         if re.search(rb"(?i)dataset\s+(structured_points|unstructured_grid)", start):
             return not re.search(rb"(?i)dataset\s+structured_points", start)
         return read_dataset(file).even_spacing is None
+    if suffix in hdf5.SUFFIXES:
+        return hdf5.locate(file) is not None
     if suffix == ".dat":  # Tecplot's, or a table
         return re.search(rb"(?im)^\s*zone\b", start) is not None
     if suffix in images.SUFFIXES:

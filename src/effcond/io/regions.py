@@ -88,6 +88,8 @@ def _group(labels: Labels, name: Phase) -> Array:
     if len(alike) == 1:
         return labels.groups[alike[0]]
     tagged = _as_groups(labels.data.get("gmsh:physical", np.empty(0)))
+    if not labels.groups:
+        tagged = _automatic(labels)[0]
     if name in tagged:
         return tagged[name]
     raise InputError(f"the mesh has no group or cell data {name!r}; {labels.candidates()}")
@@ -110,6 +112,9 @@ def _automatic(labels: Labels) -> tuple[Groups, str | None]:
     """The first kind of label that divides the mesh; failing that, the first there is."""
     named = {name: cells for name, cells in labels.groups.items() if name not in labels.minor}
     sections = {name: named[name] for name in labels.sections if name in named}
+    named = sections | named  # of two names for the same cells, the first is kept
+    if sum(map(len, sections.values())) < labels.count:
+        sections = {}
     for groups in (sections, named):
         if any(len(cells) < labels.count for cells in groups.values()):
             return _nested(groups, labels), None

@@ -95,8 +95,7 @@ def read(files: Sequence[Path]) -> Scan:
 def _pages(file: Path) -> list[Page]:
     suffix = file.suffix.lower()
     if suffix in tiff.SUFFIXES:
-        values, spacing, _ = tiff.read_pages(file, alone=True)
-        return [Page(pixels, None, spacing and spacing[1:]) for pixels in values]
+        return tiff.read_pages(file)
     if suffix in (*tables.SUFFIXES, ".npy"):
         scan = (numpy_files.read_npy if suffix == ".npy" else tables.read)(file, Request())
         if len(scan.axes) != 2:

@@ -150,7 +150,8 @@ def _without_numbering(values: Array) -> Array:
     for side in ("row", "column"):
         first, rest = values[0], values[1:]
         counting = first[0] in (0, 1) and np.array_equal(np.diff(first), np.ones(len(first) - 1))
-        if counting and len(rest) > 1 and len(first) > 3 and len(np.unique(rest)) < len(first) - 1:
+        labels = np.unique(rest) if counting and len(rest) > 1 else first
+        if len(labels) < len(first) and len(np.setdiff1d(first, labels)) > 1:
             warn(f"The table's first {side} counts up from {first[0]}, and is taken as headings.")
             values = rest
         values = values.T

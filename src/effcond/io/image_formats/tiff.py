@@ -14,6 +14,7 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.io.image_formats.colors import labels_of
+from effcond.io.image_formats.pictures import Page
 from effcond.io.image_formats.scan import Request, Scan, make_room
 from effcond.io.image_formats.tiff_spacing import spacing_of
 from effcond.io.source import some
@@ -31,7 +32,20 @@ _DAMAGE = re.compile(
 
 
 def read(path: Path, request: Request) -> Scan:
-    values, spacing, doubt = read_pages(path, request.dataset)
+    with _opened(path) as tiff:
+        stated = (tiff.imagej_metadata or {}).get("images", 1)
+        if len(tiff.pages) < stated and tiff.series[0].kind != "imagej":
+            raise InputError(f"it has {len(tiff.pages)} of the {stated} pages that its header says")
+        index, series = _chosen(tiff, request.dataset)
+        make_room((sum(each.size for each in series),), series[0].dtype)
+        if len(series) > 1 and series[0].kind == "generic":
+            # Pages that differ in some tag are sorted into series: take them in the file's order.
+            pages = sorted((page for each in series for page in each), key=lambda page: page.index)
+            parts = [_as_pages(page) for page in pages]
+        else:
+            parts = [_as_pages(each, each.kind == "shaped") for each in series]
+        spacing, doubt = spacing_of(tiff, series[0].keyframe, index)
+    values = parts[0] if len(parts) == 1 else np.concatenate(parts)
     if values.ndim == 4:
         values = labels_of(values)
     if len(values) == 1:
@@ -39,27 +53,20 @@ def read(path: Path, request: Request) -> Scan:
     return Scan(values, "zyx", spacing, doubt)
 
 
-def read_pages(
-    path: Path, dataset: str | int | None = None, alone: bool = False
-) -> tuple[Array, tuple[float, ...] | None, str | None]:
-    """The array (pages, rows, columns[, channels]), the spacing, and any doubt about that.
+def read_pages(path: Path) -> list[Page]:
+    """The pages of one file among slices, whose metadata may describe the whole stack."""
+    with _opened(path) as tiff:
+        pages = [page for page in tiff.pages if not page.is_reduced]
+        make_room((sum(page.size for page in pages),), pages[0].dtype)
+        spacing = spacing_of(tiff, pages[0], 0)[0]
+        return [Page(_as_pages(page)[0], None, spacing and spacing[1:]) for page in pages]
 
-    An OME file may stand for a whole series of files, unless it is read `alone`.
-    """
-    options = {"is_ome": False} if alone else {}
-    with _checked_log(), require("tifffile").TiffFile(path, **options) as tiff:
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    with _checked_log(), require("tifffile").TiffFile(path) as tiff:
         _check_whole(tiff)
-        index, series = _chosen(tiff, dataset)
-        make_room((sum(each.size for each in series),), series[0].dtype)
-        if len(series) > 1 and series[0].kind == "generic":
-            # Pages that differ in some tag are sorted into series: take them in the file's order.
-            pages = sorted((page for each in series for page in each), key=lambda page: page.index)
-            parts = [_as_pages(page.asarray(), page.axes, False) for page in pages]
-        else:
-            parts = [_as_pages(each.asarray(), each.axes, each.kind == "shaped") for each in series]
-        values = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        spacing, doubt = spacing_of(tiff, series[0].keyframe, index)
-    return values.astype(np.uint8) if values.dtype == bool else values, spacing, doubt
+        yield tiff
 
 
 @contextmanager
@@ -92,9 +99,6 @@ def _check_whole(tiff: Any) -> None:
     last = tiff.pages[-1]
     if any(a + b > file.size for a, b in zip(last.dataoffsets, last.databytecounts, strict=False)):
         raise InputError(f"it is truncated in page {count}")
-    stated = (tiff.imagej_metadata or {}).get("images", 1)
-    if count < stated and tiff.series[0].kind != "imagej":
-        raise InputError(f"it has {count} of the {stated} pages that its header says")
 
 
 def _chosen(tiff: Any, dataset: str | int | None) -> tuple[int, list[Any]]:
@@ -113,16 +117,19 @@ def _chosen(tiff: Any, dataset: str | int | None) -> tuple[int, list[Any]]:
     return series.index(full[0]), full
 
 
-def _as_pages(values: Array, axes: str, from_array: bool) -> Array:
-    """An array with tifffile's `axes`, as (pages, rows, columns[, channels])."""
+def _as_pages(source: Any, from_array: bool = False) -> Array:
+    """A series or a page, as (pages, rows, columns[, channels])."""
+    values, axes = source.asarray(), source.axes
+    if values.dtype == bool:
+        values = values.astype(np.uint8)
     if from_array and axes == "SYX" and (values != values[0]).any():
         warn(
             f"The TIFF's {len(values)} color planes are read as pages: tifffile stores an array "
             "of 3 or 4 pages that way unless it is given photometric='minisblack'."
         )
         return values
-    if from_array and not {"Y", "X"} <= set(axes) and values.ndim in (2, 3):
-        axes = "ZYX"[-values.ndim :]
+    if from_array and values.ndim == 3 and (values.shape[2] == 1 or "Y" not in axes):
+        axes = "ZYX"  # an array one voxel wide is stored as a single page
     last = [axes.index(name) for name in "YXS" if name in axes]
     first = [i for i in range(values.ndim) if i not in last]
     if sum(values.shape[i] > 1 for i in first) > 1:

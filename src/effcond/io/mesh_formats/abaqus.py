@@ -18,10 +18,12 @@ from effcond.io.mesh_formats.abaqus_kinds import face_of, kind_of
 from effcond.io.mesh_formats.raw_mesh import RawMesh, positions, select
 from effcond.io.numbers import integers, parse
 from effcond.support.types import Array
+from effcond.support.warn import warn
 
 # These make or move nodes and elements, so skipping them would change the mesh.
 _GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
 _MESHER_SETS = ("Line", "Surface", "Volume")  # Gmsh writes one for each entity: Surface12
+_STRAY_NODES = 10  # reference points and the centers of arcs
 _NONE = np.empty(0, np.int64)
 
 
@@ -42,7 +44,8 @@ class _Body:
 
 
 def read(path: Path) -> RawMesh:
-    bodies = _bodies(list(cards(path)))
+    listed = list(cards(path))
+    bodies = _bodies(listed)
     mesh = RawMesh(np.empty((0, 3)), [])
     for body in bodies.values():
         _add_nodes(mesh, body)
@@ -60,6 +63,10 @@ def read(path: Path) -> RawMesh:
             mesh.add_to_group(body.part, body.numbers["element"][1])
     mesh.groups = {name: cells[cells >= 0] for name, cells in mesh.groups.items()}
     _tell_twins_apart(mesh)
+    if mesh.blocks and listed[-1].keyword == "element":  # the format has no count and no end mark
+        unused = len(mesh.points) - len(np.unique(np.hstack([n.ravel() for _, n in mesh.blocks])))
+        if unused > _STRAY_NODES:
+            warn(f"{path} ends among its elements with {unused} nodes unused; is it truncated?")
     return mesh
 
 
