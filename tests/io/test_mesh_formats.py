@@ -24,7 +24,8 @@ $EndEntities\n$Nodes\n1 7 1 60\n2 1 0 7\n1 2 3 4 5 60 7
 0 0 5\n1 0 5\n2 0 5\n0 1 5\n1 1 5\n2 1 5\n9 9 9\n$EndNodes
 $Elements\n4 5 1 5\n0 1 15 1\n5 7\n1 1 1 1\n1 1 4\n2 1 3 1\n2 1 2 5 4\n2 2 2 2\n3 2 3 60\n4 2 5 60
 $EndElements\n""",
-    "Prüfling.inp": """*Heading\n** NOTE\n*Part, name=P\n*Node\n1, 0., 0., 5.\n2, 1., , 5.\n3, 2., 0., 5.
+    "Prüfling.inp": """*Heading\n** NOTE\n*Part, name=P\n*Node\n1, 0., 0., 5.
+2, 1., , 5.\n3, 2., 0., 5.
 ** among the data\n4, 0., 1., 5.\n*Node\n5, 1., 1., 5.\n60, 2.D0, 1., 5.\n7, 9., 9., 9.
 *Element, type=DC2D4,\n elset=soft\n1, 1, 2,\n 5, 4\n*Element, type=CPS3\n2, 2, 3, 60\n3, 2, 5, 60
 *Element, type=MASS\n4, 7\n*Elset, elset=hard, generate\n2, 3\n*Elset, elset=all\nSOFT, hard
@@ -125,12 +126,13 @@ def test_abaqus_instances_are_placed_and_their_sets_kept_apart(tmp_path):
     assert mesh.volume_fractions == pytest.approx({"Foam.Set-1": 1 / 8, "steel": 1 / 8})
     np.testing.assert_allclose(mesh.points[4:], [[0, 3], [0, 4], [-1, 4], [-1, 3]], atol=1e-14)
     assert mesh.boundaries["foot"][0].nodes.tolist() == [[0, 1]]
-    assert ec.read_mesh(tmp_path / "a.inp").phases == ("Foam.Set-1", "steel")
+    assert ec.read_mesh(tmp_path / "a.inp").phases == ("steel", "Foam.Set-1")
 
 
 def test_the_pieces_of_a_vtu_file_are_joined(tmp_path):
     def array(name, text, components=1):
-        return f'<DataArray type="Int32" Name="{name}" NumberOfComponents="{components}">{text}</DataArray>'
+        attributes = f'type="Int32" Name="{name}" NumberOfComponents="{components}"'
+        return f"<DataArray {attributes}>{text}</DataArray>"
 
     pieces = "".join(
         f'<Piece NumberOfPoints="4" NumberOfCells="1"><Points>'

@@ -69,7 +69,7 @@ class Numbers:
             values = self._advance(int(count))
         else:
             raw = self._advance(int(count) * stored.itemsize)
-            values = raw.view(stored.newbyteorder(self.order))  # type: ignore[call-overload]
+            values = raw.view(self.order + stored.str[1:])
         return values.astype(float) if stored.kind == "f" else integers(values, self.where)
 
     def one(self, dtype: DTypeLike = "i4") -> int:

@@ -130,7 +130,7 @@ def _geometry(cursor: _Cursor, words: list[str], dataset: Dataset) -> None:
         if words[1].lower() == "structured_points":
             dataset.origin, dataset.spacing = np.zeros(3), np.ones(3)
     elif keyword == "dimensions":
-        dataset.dimensions = tuple(map(int, [*words[1:], 1][:3]))
+        dataset.dimensions = tuple(map(int, [*words[1:], "1"][:3]))
     elif keyword in ("origin", "spacing", "aspect_ratio"):
         values = np.r_[parse(" ".join(words[1:]), heading), 1.0][:3]
         setattr(dataset, "origin" if keyword == "origin" else "spacing", values)
@@ -165,7 +165,7 @@ def _attribute(cursor: _Cursor, words: list[str], count: int) -> Array:
     if keyword == "scalars":
         if cursor.at(b"lookup_table"):
             cursor.words()
-        return cursor.array(count, int([*words, 1][3]), words[2], name)
+        return cursor.array(count, int([*words, "1"][3]), words[2], name)
     if keyword == "color_scalars":  # how VTK writes bytes; as text they run from 0 to 1
         if cursor.binary:
             return cursor.array(count, int(words[2]), "unsigned_char", name)
