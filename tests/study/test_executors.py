@@ -117,10 +117,10 @@ def test_an_ensemble_gives_the_serial_numbers(executor):
     def sample(pool):
         cells = partial(ec.random_fibers, 0.1, 2)
         props = {"matrix": 1, "inclusion": 10}
-        return ec.ensemble(cells, props, sampling_tol=0.008, executor=pool)
+        return ec.ensemble(cells, props, sampling_tol=0.008, tol=1e-3, executor=pool)
 
     serial, shared = sample(None), sample(executor)
-    assert serial.n > 24 and shared.seeds == serial.seeds
+    assert serial.n > 30 and shared.seeds == serial.seeds
     assert shared.values.tolist() == serial.values.tolist() and shared.error == serial.error
 
 

@@ -98,7 +98,9 @@ def draw_ensemble(
     margin = 1e-3 * abs(mean) or 1
     span = (mean - margin, mean + margin) if np.ptp(values) <= 1e-12 * abs(mean) else None
     bins = 21 if span and isinstance(bins, str) else bins
-    counts, *_ = ax.hist(values, bins, span, color=COLORS[0], edgecolor="white", linewidth=0.6)
+    counts, *_ = ax.hist(
+        values, bins, range=span, color=COLORS[0], edgecolor="white", linewidth=0.6
+    )
     ax.axvline(mean, color=canvas.INK, label=f"mean {with_error(mean, interval[1] - mean)}")
     if np.isfinite(interval).all():
         ax.axvspan(*interval, color=COLORS[1], alpha=0.5, linewidth=0, label="its 95% interval")

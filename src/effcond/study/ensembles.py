@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 # With a smaller first batch, a run that happens to scatter little stops too early, and the
 # interval covers the true mean in well under 95% of runs.
-FIRST_BATCH = 24
+FIRST_BATCH = 30
 DEFAULT_LIMIT = 10_000
 MOST_SAMPLES = 1_000_000
 
@@ -81,7 +81,7 @@ class Ensemble:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% confidence interval of `mean`, from Student's t."""
+        """The 95% confidence interval of `mean`: Student's t, widened for skewness."""
         return self.mean - self._half_width, self.mean + self._half_width
 
     @property
@@ -118,7 +118,15 @@ class Ensemble:
     def _half_width(self) -> float:
         from scipy.special import stdtrit
 
-        return float(stdtrit(max(self.n - 1, 1), 0.975)) * self.standard_error
+        error, values = self.standard_error, self.values
+        if not error > 0:
+            return error
+        # A rare close pair gives the conductivity a long upper tail, and a sample that lacks it
+        # has both a low mean and a narrow interval. Student's t alone then covers as little as 86%.
+        # The first Cornish-Fisher term of t's distribution, taken on both sides, restores most.
+        skewness = np.mean(((values - values.mean()) / values.std(ddof=1)) ** 3)
+        t = stdtrit(self.n - 1, 0.975)
+        return float(t + abs(skewness) * (2 * t**2 + 1) / (6 * math.sqrt(self.n))) * error
 
     @property
     def _shortfall(self) -> float:
@@ -169,7 +177,7 @@ def ensemble(
         given), and reaching it is a `ConvergenceWarning`.
     sampling_tol
         Sample until half the width of the 95% interval is at most this fraction of the mean; it
-        takes at least 24 cells. With neither `n` nor `sampling_tol` it is 0.01.
+        takes at least 30 cells. With neither `n` nor `sampling_tol` it is 0.01.
     seed
         The same seed gives the same cells, and a longer run starts with those of a shorter one.
     executor, progress
