@@ -128,8 +128,8 @@ def solve_quietly(
         # Only collocation has a fallback that may do better: the bounds, for tight gaps.
         if attempts[-1].converged or name != "collocation":
             break
-    result = min(attempts, key=lambda r: (not r.converged, _relative_error(r)))
-    if not np.isfinite(result.tensor.diagonal()[list(directions)]).all():
+    result = attempts[-1] if attempts[-1].converged else min(attempts, key=_relative_error)
+    if not all(math.isfinite(result.tensor[i, i]) for i in directions):
         raise ConvergenceError(
             f"method={result.method!r} found no finite answer. Try another method, or a lower "
             "contrast between the phases."
@@ -178,6 +178,7 @@ def as_geometry(given: Any) -> Geometry:
     )
 
 
+@functools.cache
 def _package(method: str) -> ModuleType:
     return importlib.import_module(f"effcond.{method}")
 
@@ -191,7 +192,7 @@ def _option_names(method: str) -> tuple[str, ...]:
 
 def _check_option_names(method: str, options: dict[str, Any]) -> None:
     for option in options:
-        if method != "auto" and option in _option_names(method):
+        if any(option in _option_names(name) for name in METHODS if method in ("auto", name)):
             continue
         owners = [name for name in METHODS if option in _option_names(name)]
         if not owners:
@@ -202,11 +203,10 @@ def _check_option_names(method: str, options: dict[str, Any]) -> None:
                 f"There is no option {option!r}.{ELSEWHERE.get(option, hint)} "
                 f"The methods take these. {table}."
             )
-        if method != "auto":
-            raise InputError(
-                f"method={method!r} has no option {option!r}, which belongs to "
-                f"method={owners[0]!r}. It takes {checks.listed(_option_names(method))}."
-            )
+        raise InputError(
+            f"method={method!r} has no option {option!r}, which belongs to "
+            f"method={owners[0]!r}. It takes {checks.listed(_option_names(method))}."
+        )
 
 
 ELSEWHERE = {

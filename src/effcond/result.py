@@ -178,10 +178,15 @@ def meets(tensor: Array, error: Array, tol: float) -> bool:
 
     That is relative to the entry itself on the diagonal, and to the largest entry off it.
     """
-    solved = ~np.isnan(tensor)
-    scale = np.full(tensor.shape, abs(tensor[solved]).max(initial=0))
-    np.fill_diagonal(scale, abs(tensor.diagonal()))
-    return bool((error <= tol * scale)[solved].all())
+    errors = error.tolist()  # so few entries are quicker in Python than in NumPy
+    solved = [
+        (abs(k), errors[i][j], i == j)
+        for i, row in enumerate(tensor.tolist())
+        for j, k in enumerate(row)
+        if not math.isnan(k)
+    ]
+    largest = max((k for k, _, _ in solved), default=0.0)
+    return all(e <= tol * (k if diagonal else largest) for k, e, diagonal in solved)
 
 
 def plain(value: Any) -> Any:

@@ -13,6 +13,7 @@ from effcond.errors import InputError
 from effcond.geometry.base import Geometry
 from effcond.geometry.image import Image
 from effcond.geometry.shapes.base import Shape
+from effcond.geometry.volumes import fractions
 from effcond.support import checks, memory
 from effcond.support.types import Array, Phase
 
@@ -93,9 +94,7 @@ class Cell(Geometry):
 
     @cached_property
     def _fractions(self) -> list[float]:
-        from effcond.geometry.volumes import fractions
-
-        return fractions(self).tolist()
+        return fractions(self)
 
     def placed(self) -> tuple[Shape, ...]:
         """The shapes and periodic copies that reach into the cell, in painting order."""

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 LINES = 600  # along each edge of a 3-D cell
 
 
-def fractions(cell: "Cell") -> Array:
+def fractions(cell: "Cell") -> list[float]:
     """The fraction of each of ``cell.phases``.
 
     Where shapes overlap or are clipped it is good to about 1e-10 in 2-D and 1e-4 in 3-D.
@@ -26,10 +26,9 @@ def fractions(cell: "Cell") -> Array:
         volumes = _of_separate_shapes(cell)
     if volumes is None:
         volumes = _integrated_area(cell) if cell.dim == 2 else _integrated_volume(cell)
-    shares = volumes / math.prod(cell.size)
-    rest = 1 - shares[1:].sum()
-    shares[0] = rest if rest > 1e-14 else 0
-    return shares
+    shares = (volumes[1:] / math.prod(cell.size)).tolist()
+    rest = 1 - math.fsum(shares)
+    return [rest if rest > 1e-14 else 0.0, *shares]
 
 
 def _uncut(cell: "Cell") -> bool:

@@ -46,7 +46,9 @@ def draw_geometry(
     elif isinstance(geometry, Cell) and geometry.dim == 2:
         _draw_shapes(ax, geometry, colors)
     else:
-        ax.imshow(colors[_raster(geometry, plane).T], origin="lower", **place)
+        ax.imshow(
+            colors[_raster(geometry, plane).T], origin="lower", interpolation="nearest", **place
+        )
     if legend and 1 < len(colors) <= MOST_PHASES:
         patches = [canvas.matplotlib("patches").Patch(fc=c, ec=canvas.INK, lw=0.5) for c in colors]
         names = [canvas.literal(phase) for phase in geometry.phases]

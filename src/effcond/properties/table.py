@@ -44,9 +44,17 @@ class PhaseTable:
         if not isinstance(props, Properties):
             props = Properties({} if props is None else props)
         keys = _matched(geometry, props)
-        rows = [_in_geometry(geometry, name, props[keys[name]]) for name in names]
+        resistance = _resistances(geometry, props, keys)
+        values = [props[keys[name]] for name in names]
+        if all(isinstance(k, float) for k in values):  # the usual case, kept quick
+            axial = np.array(values)
+            tensors = axial[:, None, None] * np.eye(geometry.dim)
+            table = PhaseTable(names, tensors, resistance, axial, np.zeros(len(names), dtype=bool))
+            table.__dict__.update(isotropic=True, axis_aligned=True)
+            return table
+        rows = [_in_geometry(geometry, name, k) for name, k in zip(names, values, strict=True)]
         tensors, axial, oriented = map(np.array, zip(*rows, strict=True))
-        return PhaseTable(names, tensors, _resistances(geometry, props, keys), axial, oriented)
+        return PhaseTable(names, tensors, resistance, axial, oriented)
 
     @property
     def scalars(self) -> Array:
@@ -98,6 +106,8 @@ def spelled(key: Phase) -> Phase:
 
 def _matched(geometry: Geometry, props: Properties) -> dict[Phase, Phase]:
     """The key of ``props`` for each phase."""
+    if set(props) == set(geometry.phases):
+        return {name: name for name in geometry.phases}
     aliases: Mapping[Phase, Phase] = getattr(geometry, "aliases", {})  # a mesh's tags
     given = {spelled(key): key for key in props}
     keys: dict[Phase, Phase] = {}
@@ -175,7 +185,7 @@ def _check_orientation(image: Image, name: Phase, uniaxial: bool) -> None:
 def _resistances(geometry: Geometry, props: Properties, keys: dict[Phase, Phase]) -> Array:
     given, n = props.interface_resistance, len(keys)
     if not given:
-        return np.broadcast_to(0.0, (n, n))
+        return np.zeros((n, n)) if n < 100 else np.broadcast_to(0.0, (n, n))
     memory.reserve(24.0 * n * n, f"A table of interfaces between {n} phases", "Merge some phases.")
     if isinstance(given, dict):
         matrix = _by_pairs(given, props, keys)
