@@ -72,7 +72,7 @@ def _refined(
 
     with bar(progress, label="refining") as shown:
         shape_degree = _shape_degree(cell.dim, tol)
-        patches = meshing.coarse_patches(cell, shape_degree)
+        patches = meshing.coarse_patches(cell, shape_degree, tol)
         mesh = simplices(patches, size, cell.periodic, shape_degree)
         solid = tensors.any(axis=(1, 2))[mesh.phase]
         if not solid.any():
@@ -109,7 +109,7 @@ def _refined(
 def _degree(dim: int, tol: float, elements: int) -> int:
     """The degree that reaches `tol` soonest."""
     if dim == 2:
-        return int(np.clip(np.ceil(-np.log10(tol) / 2 + 2.5), 4, 8))
+        return int(np.clip(np.ceil(-np.log10(tol) / 2 + 2.5), 5, 8))
     return 3 + (tol < 5e-3) + (elements < 3000 and tol < 2e-5)
 
 

@@ -49,40 +49,9 @@ def peel(mesh: Simplices, layers: Array, limit: float = np.inf) -> Simplices:
         near = np.isin(mesh.vertices, np.flatnonzero(layers > layer))[:, ends]
         marked = near.any(axis=-1)
         if mesh.dim == 3:
-            marked &= ~ridges(mesh)
+            marked &= ~mesh.ridges
         mesh = _cut(mesh, _ranks(mesh, edges), marked, near @ np.array([-1, 1]))
     return mesh
-
-
-def ridges(mesh: Simplices) -> Array:
-    """Which vertices (2-D) or edges (3-D) of each simplex lie where outlines kink, fork or end.
-
-    The outlines are the interfaces, and the facets with no neighbor.
-    """
-    dim, (sides, facets) = mesh.dim, mesh.neighbors()
-    alike = mesh.phase[sides[:, 0]] == mesh.phase[sides[:, 1]]
-    outline = np.ones((len(mesh), dim + 1), dtype=bool)
-    outline[sides[:, 0], facets[:, 0]] = outline[sides[alike, 1], facets[alike, 1]] = False
-    number, corners = mesh.identify(dim - 1), np.eye(dim + 1)[:, 1:]
-    pull, count = np.zeros((number.max() + 1, dim)), np.zeros(number.max() + 1)
-    for facet, has in zip(modes.parts(dim, dim), outline.T, strict=True):
-        for away in facet:
-            ridge = tuple(vertex for vertex in facet if vertex != away)
-            middle = corners[list(ridge)].mean(axis=0)
-            jacobian = modes.gradients(middle[None], mesh.degree)[0] @ mesh.shape[has]
-            # The direction into the facet, square to the ridge. A smooth outline's two cancel.
-            inward = _unit((corners[away] - middle) @ jacobian)
-            for vertex in ridge[1:]:
-                along = _unit((corners[vertex] - middle) @ jacobian)
-                inward = _unit(inward - along * (along * inward).sum(axis=1, keepdims=True))
-            which = number[has, modes.parts(dim, dim - 1).index(ridge)]
-            np.add.at(pull, which, inward)
-            np.add.at(count, which, 1)
-    return ((np.linalg.norm(pull, axis=1) > (1e-3 if dim == 2 else 0.1)) | (count > 2))[number]
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
 
 
 def _ranks(mesh: Simplices, edges: Array) -> Array:

@@ -57,12 +57,12 @@ def mesh_cell(cell: Cell, mesh_size: float | None = None, order: int = 2) -> Mes
         elif sphere.fits(cell):
             patches = sphere.shells(cell, mesh_size, layers=3)
         else:
-            patches = mesher.unstructured(cell, mesh_size, 2, anywhere=False)
+            patches = mesher.unstructured(cell, mesh_size, 2)
     return _mesh_of(cell, patches, order)
 
 
-def coarse_patches(cell: Cell, degree: int) -> Patches:
-    """The coarsest patches that follow the shapes to this `degree`, for refinement to start on."""
+def coarse_patches(cell: Cell, degree: int, tol: float) -> Patches:
+    """The coarsest patches whose shapes, in polynomials of this `degree`, are good to `tol`."""
     longest = max(cell.size)
     if discs.objection(cell) is None:
         return _triangles(discs.layout(cell), degree)
@@ -70,7 +70,7 @@ def coarse_patches(cell: Cell, degree: int) -> Patches:
         return grids.grid(cell, longest / 2, layers=0)
     if sphere.fits(cell):
         return sphere.shells(cell, longest, layers=0)
-    return mesher.unstructured(cell, longest / 3, degree, anywhere=True)
+    return mesher.unstructured(cell, longest / 3, degree, tol=tol, anywhere=True)
 
 
 def _wants_grid(cell: Cell) -> bool:

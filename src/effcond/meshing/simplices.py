@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass, fields
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -62,12 +62,44 @@ class Simplices:
             number = np.unique(keys.ravel(), return_inverse=True)[1].reshape(keys.shape)
         return number
 
+    @cached_property
     def neighbors(self) -> tuple[Array, Array]:
         """The two sides of every inner facet: simplices (k, 2), and their local facets (k, 2)."""
         number = self.identify(self.dim).ravel()
         order = np.argsort(number, kind="stable")
         first = np.flatnonzero(number[order[1:]] == number[order[:-1]])
         return np.divmod(np.stack([order[first], order[first + 1]], axis=1), self.dim + 1)
+
+    @cached_property
+    def ridges(self) -> Array:
+        """Which vertices (2-D) or edges (3-D) of each simplex lie where outlines kink, fork or end.
+
+        The outlines are the interfaces, and the facets with no neighbor.
+        """
+        dim, (sides, facets) = self.dim, self.neighbors
+        alike = self.phase[sides[:, 0]] == self.phase[sides[:, 1]]
+        outline = np.ones((len(self), dim + 1), dtype=bool)
+        outline[sides[:, 0], facets[:, 0]] = outline[sides[alike, 1], facets[alike, 1]] = False
+        number, corners = self.identify(dim - 1), np.eye(dim + 1)[:, 1:]
+        pull, count = np.zeros((number.max() + 1, dim)), np.zeros(number.max() + 1)
+        for facet, has in zip(modes.parts(dim, dim), outline.T, strict=True):
+            for away in facet:
+                ridge = tuple(vertex for vertex in facet if vertex != away)
+                middle = corners[list(ridge)].mean(axis=0)
+                jacobian = modes.gradients(middle[None], self.degree)[0] @ self.shape[has]
+                # The direction into the facet, square to the ridge. A smooth outline's two cancel.
+                inward = _unit((corners[away] - middle) @ jacobian)
+                for vertex in ridge[1:]:
+                    along = _unit((corners[vertex] - middle) @ jacobian)
+                    inward = _unit(inward - along * (along * inward).sum(axis=1, keepdims=True))
+                which = number[has, modes.parts(dim, dim - 1).index(ridge)]
+                np.add.at(pull, which, inward)
+                np.add.at(count, which, 1)
+        return ((np.linalg.norm(pull, axis=1) > (1e-3 if dim == 2 else 0.1)) | (count > 2))[number]
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
 
 
 def simplices(patches: Patches, size: Array, periodic: bool, degree: int) -> Simplices:
@@ -154,7 +186,7 @@ def volume_rule(dim: int, degree: int) -> tuple[Array, Array]:
 
 def _add_truncation(mesh: Simplices) -> None:
     """Count the modes that an interface lacks as a share of the highest that it has."""
-    dim, (sides, facets) = mesh.dim, mesh.neighbors()
+    dim, (sides, facets) = mesh.dim, mesh.neighbors
     interface = mesh.phase[sides[:, 0]] != mesh.phase[sides[:, 1]]
     sides, facets = sides[interface].ravel(), facets[interface].ravel()
     local = modes.on_parts(dim, mesh.degree, dim)

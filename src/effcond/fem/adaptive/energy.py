@@ -1,6 +1,7 @@
 """The heat dissipated by a temperature field of hierarchical modes on curved simplices.
 
-A field is an array (simplices, modes, loads) of coefficients.
+A field is an array (simplices, modes, loads) of coefficients, which repeats with the period. A
+`lift` (simplices, vertices, loads) adds to its vertices the part of the temperature that does not.
 """
 
 from __future__ import annotations
@@ -36,7 +37,7 @@ class Energy:
     def of(mesh: Simplices, tensors: Array, resistance: Array, degree: int) -> Energy:
         """The energy on a mesh with no pores, for the tensors and resistances of its phases."""
         dim, count = mesh.dim, len(modes.labels(mesh.dim, degree))
-        sides, facets = mesh.neighbors()
+        sides, facets = mesh.neighbors
         between = resistance[tuple(mesh.phase[sides].T)]
         side_modes = modes.on_parts(dim, degree, dim)[facets]
         # Modes are joined through facets alone: phases that touch at a point pass no heat there.
@@ -54,22 +55,22 @@ class Energy:
             components(len(mesh), *sides[np.isfinite(between)].T),
         )
 
-    def shares(self, field: Array) -> Array:
+    def shares(self, field: Array, lift: Array | float = 0.0) -> Array:
         """The products (m, loads, loads) of the field's loads, each simplex's share of them."""
-        inside, jump = self._differences(field)
+        inside, jump = self._differences(field, lift)
         shares = inside.transpose(0, 2, 1) @ (self.stiffness @ inside)
         across = jump.transpose(0, 2, 1) @ (self.contact @ jump)
         np.add.at(shares, self.sides, across[:, None] / 2)
         return shares
 
-    def magnitude(self, field: Array) -> Array:
+    def magnitude(self, field: Array, lift: Array) -> Array:
         """The size (loads,) of the terms in `shares` before they cancel."""
-        inside = self._differences(field)[0]
+        inside = self._differences(field, lift)[0]
         return np.einsum("mii,mil->l", self.stiffness, inside * inside)
 
-    def imbalance(self, field: Array) -> Array:
+    def imbalance(self, field: Array, lift: Array) -> Array:
         """The heat (unknowns, loads) that the field brings to each unknown."""
-        inside, jump = self._differences(field)
+        inside, jump = self._differences(field, lift)
         flows, across = self.stiffness @ inside, self.contact @ jump
         flows[:, 0] = -flows[:, 1 : self.dim + 1].sum(axis=1)
         flows = np.concatenate([flows, np.stack([across, -across], axis=1)], axis=None)
@@ -92,10 +93,11 @@ class Energy:
         """The unknowns (k, 2, f) on the two sides of each resistance."""
         return self.unknowns[self.sides[..., None], self.side_modes]
 
-    def _differences(self, field: Array) -> tuple[Array, Array]:
+    def _differences(self, field: Array, lift: Array | float) -> tuple[Array, Array]:
         # A constant dissipates nothing. Leaving it out keeps the digits at any contrast.
         inside = field.copy()
-        inside[:, : self.dim + 1] -= field[:, :1]
+        vertices = field[:, : self.dim + 1] + lift
+        inside[:, : self.dim + 1] = vertices - vertices[:, :1]
         both = field[self.sides[..., None], self.side_modes]
         return inside, both[:, 0] - both[:, 1]
 

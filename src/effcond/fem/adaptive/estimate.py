@@ -10,14 +10,15 @@ from __future__ import annotations
 import numpy as np
 
 from effcond.meshing import modes
-from effcond.meshing.bisection import THINNING, ridges
+from effcond.meshing.bisection import THINNING
 from effcond.meshing.simplices import Simplices
 from effcond.support.types import Array
 
 _POWERS = np.geomspace(100, 1e-3, 200)
 _MARGIN = 1.5
 _KEPT = 0.6  # whole cuts overshoot: this much of the error that they aim for is left
-_LEAST_TAIL = {2: 0.3, 3: 0.5}  # times the last step: what is trusted however fast the steps fall
+_LEAST_TAIL = 0.5  # times the last step: what is trusted however fast the steps fall
+_RIDGE_POWER = 2.5  # the most that is trusted at a corner, where odd and even steps differ
 _LEAST_LOCAL_POWER = 0.4  # the steps of a few simplices can stall by chance
 
 
@@ -44,8 +45,10 @@ def remaining(mesh: Simplices, steps: Array, degree: int) -> Array:
         # A corner that hides under the steps of the whole shows in those around its own vertex.
         around, powers = _around(mesh, steps[..., load], degree)
         local[:, load] = powers[np.arange(len(mesh)), around.argmax(axis=1)]
+    sharp = _on_ridges(mesh).any(axis=1)
+    local[sharp] = np.minimum(local[sharp], _RIDGE_POWER)
     tails = tail(np.maximum(local, _LEAST_LOCAL_POWER), degree)
-    errors = steps[1] * np.maximum(tails, _LEAST_TAIL[mesh.dim])
+    errors = steps[1] * np.maximum(tails, _LEAST_TAIL)
     before, last = steps.sum(axis=1)
     whole = last * tail(power(before, last, degree), degree)
     total = np.maximum(errors.sum(axis=0), np.finfo(float).tiny)
@@ -67,13 +70,18 @@ def cuts(mesh: Simplices, steps: Array, errors: Array, degree: int) -> tuple[Arr
     excess = np.log2(np.maximum(errors / level, 1))
 
     powers = _around(mesh, steps, degree)[1]
-    on_ridges = mesh.vertices[:, modes.parts(dim, dim - 1)][ridges(mesh)]
-    singular = np.isin(mesh.vertices, on_ridges) & (powers < 5)
+    singular = _on_ridges(mesh) & (powers < 5)
     depth = excess[:, None] / (np.maximum(powers, 0.4) / 2 * np.log2(THINNING))
     layers = np.zeros(mesh.vertices.max() + 1, dtype=int)
     np.maximum.at(layers, mesh.vertices[singular], np.ceil(depth[singular]).astype(int))
     times = np.ceil(excess / (2 * (degree - 1) / dim + 1)) * ~singular.any(axis=1)
     return np.minimum(times, 2 * dim).astype(int), np.minimum(layers, 25 if dim == 2 else 3)
+
+
+def _on_ridges(mesh: Simplices) -> Array:
+    """Which vertices (m, dim + 1) lie on a corner or, in 3-D, on a sharp edge."""
+    ends = mesh.vertices[:, modes.parts(mesh.dim, mesh.dim - 1)]
+    return np.isin(mesh.vertices, ends[mesh.ridges])
 
 
 def _around(mesh: Simplices, steps: Array, degree: int) -> tuple[Array, Array]:

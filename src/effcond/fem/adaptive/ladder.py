@@ -41,10 +41,9 @@ def climb(
 
     Between plates there is one load. `tol` is for the energy of each linear solve.
     """
-    vertices = mesh.dim + 1
-    # Any field that has the right jumps, or the right values on the plates, serves as a start.
+    # Any field that has the right jumps, or the right values on the plates, serves as a lift.
+    lift = -((mesh.shift if periodic else mesh.walls > 0) @ drops)
     field = np.zeros((*energy.unknowns.shape, drops.shape[1]))
-    field[:, :vertices] = -((mesh.shift if periodic else mesh.walls > 0) @ drops)
     rung = _rungs(mesh, energy, degree, drops[:, 0] != 0)
     order = np.argsort(rung, kind="stable")
     number = np.argsort(order)
@@ -55,13 +54,13 @@ def climb(
     # Iterations need the start that the vertices give, to measure their error against.
     first = [1] if degree > 3 and counts[degree] > _DIRECT[mesh.dim] else []
     for count in counts[[*first, degree - 2, degree - 1, degree]]:
-        part, heat = matrix[:count, :count], energy.imbalance(field)[order[:count]]
+        part, heat = matrix[:count, :count], energy.imbalance(field, lift)[order[:count]]
         change = np.zeros((len(number), drops.shape[1]))
         if count <= max(_DIRECT[mesh.dim], counts[1]):
             change[:count] = factorize(part)(heat)
         else:
             precondition = _two_levels(part, counts[1])
-            for load, offset in enumerate(energy.shares(field).sum(axis=0).diagonal()):
+            for load, offset in enumerate(energy.shares(field, lift).sum(axis=0).diagonal()):
                 found = conjugate_gradients(
                     part.dot, heat[:, load], precondition, tol, offset=offset
                 )
@@ -70,8 +69,10 @@ def climb(
         field += step
         steps.append(step)
     changes = np.array([energy.shares(step).diagonal(axis1=1, axis2=2) for step in steps[-2:]])
-    noise += 16 * EPSILON * energy.magnitude(field)
-    return Ladder(field, energy.bodies, energy.shares(field), abs(changes), noise, int(counts[-1]))
+    noise += 16 * EPSILON * energy.magnitude(field, lift)
+    shares = energy.shares(field, lift)
+    field[:, : mesh.dim + 1] += lift
+    return Ladder(field, energy.bodies, shares, abs(changes), noise, int(counts[-1]))
 
 
 def _rungs(mesh: Simplices, energy: Energy, degree: int, plates: Array) -> Array:

@@ -74,7 +74,7 @@ def refine(mesh: Simplices, problem: Problem, degree: int, tol: float, bar: Any)
         weights = _weights(solution, problem, tol)
         errors = solution.errors @ weights
         errors[abs(mesh.shape).max(axis=(1, 2)) < _SMALLEST] = 0
-        if errors.sum() < 0.5:
+        if errors.sum() < 0.9:
             break
         times, layers = estimate.cuts(mesh, solution.steps @ weights, errors, degree)
         limit = min(left, 6 * len(mesh) + 2000)
@@ -119,7 +119,7 @@ def _weights(solution: Solution, problem: Problem, tol: float) -> Array:
     """One over the error that each load may keep; 0 for a load that has nothing to gain."""
     values = solution.tensor.diagonal()[problem.loads]
     values = np.where(np.isnan(values), np.nanmax(values), values)
-    allowed = np.maximum(tol * values - solution.floor, solution.floor / 2)
+    allowed = np.maximum(tol * values - solution.floor, solution.floor / 10)
     return np.divide(1, allowed, out=np.zeros_like(allowed), where=values > 0)
 
 

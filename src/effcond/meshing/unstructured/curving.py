@@ -48,6 +48,14 @@ class Curved:
         chunks = np.array_split(among, len(among) // 2000 + 1)
         return np.concatenate([c[~(self.jacobians(c)[1].min(axis=1) > _SOUND)] for c in chunks])
 
+    def rough(self, tol: float) -> Array:
+        """The simplices whose highest modes are over `tol` of their size, so that more are due."""
+        highest = self.index[:, len(modes.labels(self.dim, self.degree - 1)) :]
+        size = np.ptp(self.coefficients[self.index[:, : self.dim + 1]], axis=1).max(axis=1)
+        return np.flatnonzero(
+            np.abs(self.coefficients).max(axis=1)[highest].max(axis=1) / size > tol
+        )
+
     def around(self, moved: Array) -> Array:
         """The simplices that use any coefficient in the mask `moved`."""
         return np.flatnonzero(moved[self.index].any(axis=1))

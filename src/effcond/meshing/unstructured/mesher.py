@@ -20,7 +20,7 @@ from effcond.support.types import Array
 
 THINNEST = 1e-6  # over the longest side of the cell
 _PER_TURN = {2: 14, 3: 12}  # edges around a circle
-_ROUNDS = {2: 10, 3: 4}  # of refinement around folded simplices
+_ROUNDS = {2: 10, 3: 4}  # of refinement around folded and rough simplices
 _LINEAR = {1: 1, 2: 2, 3: 4}  # gmsh's types of the line, the triangle and the tetrahedron
 
 
@@ -33,8 +33,10 @@ def objection(cell: Cell) -> str | None:
     return reason and f"its shapes need gmsh to mesh them, and {reason}"
 
 
-def unstructured(cell: Cell, mesh_size: float, degree: int, *, anywhere: bool) -> Patches:
-    """Simplices of the given degree, about `mesh_size` long or less.
+def unstructured(
+    cell: Cell, mesh_size: float, degree: int, *, tol: float = math.inf, anywhere: bool = False
+) -> Patches:
+    """Simplices of the given degree, about `mesh_size` long or less, and curved to `tol`.
 
     The mesh of a periodic cell fills some other period if it may lie `anywhere`, for one whose
     faces keep clear of the shapes is the easiest to mesh; and if the cell's own box fails.
@@ -53,7 +55,7 @@ def unstructured(cell: Cell, mesh_size: float, degree: int, *, anywhere: bool) -
             with session(seconds) as gmsh:
                 pieces = model.build(gmsh, drawn, unite=attempt % 2 == 0)
                 _set_sizes(gmsh, mesh_size * scale, _PER_TURN[cell.dim] * 1.5**attempt)
-                curved, phase, defect = _mesh(gmsh, drawn, pieces, degree)
+                curved, phase, defect = _mesh(gmsh, drawn, pieces, degree, tol)
         except MeshingError as error:
             failure = error
             continue
@@ -92,7 +94,7 @@ def _set_sizes(gmsh: Any, longest: float, per_turn: float) -> None:
 
 
 def _mesh(
-    gmsh: Any, cell: Cell, pieces: dict[int, int], degree: int
+    gmsh: Any, cell: Cell, pieces: dict[int, int], degree: int, tol: float
 ) -> tuple[curving.Curved, Array, Array]:
     """The curved simplices, their phases and their defects."""
     dim, size = cell.dim, np.array(cell.size)
@@ -108,7 +110,7 @@ def _mesh(
         carriers = _carriers(gmsh, dim, pieces) if degree > 1 else ()
         curved = curving.curve(points, cells, carriers, degree, size if cell.periodic else None)
         folded = curving.untangle(curved, size)
-        corners = points[cells[folded]]
+        corners = points[cells[np.union1d(folded, curved.rough(max(tol, 1e-11)))]]
         widths = np.linalg.norm(corners[:, 1:] - corners[:, :1], axis=-1).max(axis=1)
         if not remaining or (widths**dim).sum() < (1e-10 if dim == 2 else 1e-4) * size.prod():
             break
