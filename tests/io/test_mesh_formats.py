@@ -168,6 +168,7 @@ def test_an_uneven_vtk_grid_is_a_mesh(tmp_path):
         ("a.vtk", {"file_format": "vtk42"}),
         ("a.xdmf", {}),
         ("a.meshb", {}),
+        ("a.dat", {}),
     ],
 )
 def test_what_meshio_writes(tmp_path, muted, cuts, name, options):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,9 @@ from effcond.support.types import Array
 _NEED_HDF5 = ("xdmf", "med", "h5m", "hmf", "cgns")
 # What meshio says when it leaves out cells, and reads on.
 _LOSS = re.compile(r"cannot handle|End-of-file|could not parse|know Gmf\w+[PQ]\d")
+# These readers wait forever at the end of a truncated file; each with whether it reads text.
+_ENDLESS = {"tecplot": True, "mdpa": False, "ply": False, "ansys": False}
+_OUTLINES = ("stl", "wkt", "svg")
 _LOCK = threading.Lock()
 
 
@@ -35,15 +40,12 @@ def read(path: Path, name: str | None = None) -> RawMesh:
     import meshio
 
     name = name or formats(path)[0]
-    if name in _NEED_HDF5:
-        require("h5py")
+    _check_readable(path, name)
     # meshio.read prints and exits on a bad file; each format's own reader raises.
-    reader = getattr(getattr(meshio, name.removesuffix("-xml"), None), "read", None)
-    if reader is None:
-        raise InputError(f"meshio has no reader of {name}")
-    with _messages() as said:
+    reader = getattr(meshio, name.removesuffix("-xml")).read
+    with _messages() as said, _source(path, name) as source:
         try:
-            mesh = reader(str(path))
+            mesh = reader(source)
         except (KeyError, RuntimeError, meshio.ReadError) as error:
             raise InputError(
                 f"it is damaged, or has something that meshio's reader of {name} does not know "
@@ -52,6 +54,40 @@ def read(path: Path, name: str | None = None) -> RawMesh:
     for message in filter(_LOSS.search, said):
         raise InputError(f"meshio would leave part of it out ({message}); save it as .msh or .vtu")
     return convert(mesh)
+
+
+def _check_readable(path: Path, name: str) -> None:
+    if name in _OUTLINES:
+        raise InputError(f"{name.upper()} holds an outline, not cells; mesh its inside first")
+    if name in _NEED_HDF5:
+        require("h5py")
+    if name == "exodus" and find_spec("netCDF4") is None:
+        raise ImportError("Exodus files need netCDF4. Run: pip install netCDF4", name="netCDF4")
+    for part in (".node", ".ele") if name == "tetgen" else ():
+        if not re.search(rb"(?m)^\s*\d", path.with_suffix(part).read_bytes()):
+            raise InputError(f"its {part} file has no numbers; is it truncated?")
+
+
+class _Finite(io.FileIO):
+    """A file that raises once it has been asked for more at its end a thousand times."""
+
+    misses = 0
+
+    def readinto(self, buffer: Any) -> Any:
+        count = super().readinto(buffer)
+        self.misses += not count
+        if self.misses > 1000:
+            raise InputError("it ends too soon; is it truncated?")
+        return count
+
+
+@contextmanager
+def _source(path: Path, name: str) -> Iterator[Any]:
+    if name not in _ENDLESS:
+        yield str(path)
+        return
+    with io.BufferedReader(_Finite(path)) as file:
+        yield io.TextIOWrapper(file, "latin-1") if _ENDLESS[name] else file
 
 
 @contextmanager
