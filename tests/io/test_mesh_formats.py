@@ -269,3 +269,11 @@ def test_abaqus_instances_that_share_no_nodes_are_refused(tmp_path):
     )
     with pytest.raises(ec.InputError, match="nodes"):
         ec.effective_conductivity(tmp_path / "a.inp", {"matrix": 1})
+
+
+@pytest.mark.parametrize("wrap", [list, np.array])
+def test_a_label_for_each_cell_follows_the_file(tmp_path, wrap):
+    text = FILES["two.vtk"].replace("4 0 1 3 4\n3 1 2 5", "3 1 2 5\n4 0 1 3 4")
+    (tmp_path / "a.vtk").write_text(text.replace("3 8 5 7", "3 5 8 5"))
+    mesh = ec.read_mesh(tmp_path / "a.vtk", regions=wrap(["hard", "soft", "hard"]))
+    assert mesh.volume_fractions == pytest.approx({"hard": 0.5, "soft": 0.5})

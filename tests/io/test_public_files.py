@@ -115,6 +115,10 @@ def test_structured_points_with_fiber_directions(data):
     fibers = image.segment([129])
     lengths = np.linalg.norm(fibers.orientation, axis=-1)
     np.testing.assert_allclose(lengths[fibers.labels == 1], 1, atol=1e-5)
+    # Fibers run across the gray values' gradient; with any axis swapped or mirrored they do not.
+    slope = np.stack(np.gradient(image.labels.astype(float)), axis=-1)[fibers.labels == 1]
+    along = (slope * fibers.orientation[fibers.labels == 1]).sum(axis=-1)
+    assert (along**2).sum() < 0.1 * (slope**2).sum()
     result = ec.effective_conductivity(fibers, {0: 0.0257, 1: 10})
     expected = [0.08926811, 0.15243521, 0.07532539]
     np.testing.assert_allclose(np.diag(result.tensor), expected, rtol=2e-6)

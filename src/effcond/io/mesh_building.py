@@ -24,9 +24,7 @@ def build_mesh(raw: RawMesh, periodic: bool, regions: Any) -> Mesh:
     blocks, place = _distinct(raw, dim)
     count = sum(len(nodes) for _, nodes in blocks)
     labels = Labels(count, _within(raw.groups, place), _data(raw, place), raw.sections, raw.minor)
-    if isinstance(regions, np.ndarray) and regions.shape == (np.count_nonzero(place >= 0),):
-        regions = regions[np.unique(place[place >= 0], return_index=True)[1]]
-    found, source = find_regions(labels, regions)
+    found, source = find_regions(labels, _in_placed_order(regions, raw, place, labels))
     region = np.empty(count, np.int64)
     for i, cells in enumerate(found.values()):
         region[cells] = i
@@ -69,6 +67,20 @@ def _distinct(raw: RawMesh, dim: int) -> tuple[Blocks, Array]:
         place[cells] = sum(len(known) for _, known in blocks) + np.searchsorted(kept, first[label])
         blocks.append((kind, nodes[kept]))
     return blocks, place
+
+
+def _in_placed_order(regions: Any, raw: RawMesh, place: Array, labels: Labels) -> Any:
+    """A label for each cell in the file's order, put in the mesh's; anything else as it is."""
+    listed = place if raw.file_order is None else place[np.argsort(raw.file_order)]
+    listed = listed[listed >= 0]
+    first = np.unique(listed, return_index=True)[1]
+    if isinstance(regions, list | tuple) and len(regions) in (len(listed), len(first)):
+        repeats = len(set(map(str, regions))) < len(regions)
+        if repeats or not labels.groups:  # so it is not a list of groups
+            regions = np.array(regions)
+    if not isinstance(regions, np.ndarray) or regions.shape not in (listed.shape, first.shape):
+        return regions
+    return regions[first if len(regions) == len(listed) else np.argsort(np.argsort(first))]
 
 
 def _check_block(kind: str, nodes: Array, point_count: int) -> None:

@@ -12,7 +12,6 @@ from effcond.io.mesh_building import build_mesh
 from effcond.io.mesh_formats import abaqus, gmsh, hdf5, medit, via_meshio, vtk
 from effcond.io.mesh_formats.raw_mesh import RawMesh
 from effcond.io.source import PathLike, existing_file, reading
-from effcond.support.memory import reserve
 
 
 def _msh(path: Path) -> RawMesh:
@@ -76,7 +75,6 @@ def read_mesh(path: PathLike, *, periodic: bool = False, regions: Any = None) ->
                 f"{file.suffix!r} is not the extension of a mesh; use {', '.join(READERS)} or "
                 "another that meshio reads, and read_image for images"
             )
-        reserve(4 * file.stat().st_size, "the mesh", "Use a coarser one.")
         return build_mesh((reader or via_meshio.read)(file), periodic, regions)
 
 

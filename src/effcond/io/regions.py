@@ -53,10 +53,7 @@ def find_regions(labels: Labels, regions: Any) -> tuple[Groups, str | None]:
     if isinstance(regions, np.ndarray) and regions.shape == (labels.count,):
         return _from_values(regions, "regions"), None
     if not isinstance(regions, Mapping):
-        names = _listed(regions)
-        if len(names) == labels.count > len(set(names) & set(labels.groups)):
-            return _from_values(np.array(names), "regions"), None
-        regions = {name: name for name in names}
+        regions = {name: name for name in _listed(regions)}
     if not regions:
         raise InputError(f"regions is empty; {labels.candidates()}")
     chosen = {

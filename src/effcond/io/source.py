@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from effcond.errors import InputError
+from effcond.support.memory import reserve
 
 PathLike = str | os.PathLike[str]
 
@@ -55,6 +56,10 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"cannot read {path}: {error}") from error.__cause__
     except PermissionError as error:
         raise InputError(f"cannot read {path}: permission is denied") from error
+    except FileNotFoundError as error:
+        raise InputError(
+            f"cannot read {path}: a file that it needs is missing ({error})"
+        ) from error
     except Exception as error:  # The formats' own libraries raise every type there is.
         cause = f"{type(error).__name__}: {error}".rstrip(": ")
         raise InputError(
@@ -65,6 +70,7 @@ def reading(path: Path) -> Iterator[None]:
 
 def contents(path: Path) -> bytes:
     """The bytes of a file that may be text or binary: no byte-order mark, no UTF-16."""
+    reserve(3 * path.stat().st_size, "the file", "Crop or coarsen the sample.")
     data = path.read_bytes()
     for mark, encoding in _MARKS:
         if data.startswith(mark):

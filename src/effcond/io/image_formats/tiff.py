@@ -137,4 +137,6 @@ def _as_pages(source: Any, from_array: bool = False) -> Array:
             f"it has axes {axes} of {values.shape}; save one channel at one time, or take it "
             "from tifffile.imread and pass it to Image with axes='zyx'"
         )
+    if "C" in axes and 1 < values.shape[axes.index("C")] <= 4:
+        warn(f"The TIFF's {values.shape[axes.index('C')]} channels are read as pages along z.")
     return values.transpose(first + last).reshape(-1, *(values.shape[i] for i in last))

@@ -105,7 +105,8 @@ def _version_2(
         kind, width = kind_of(int(code))
         nodes = values[(rows[where, 2] + rows[where, 3])[:, None] + np.arange(width)]
         mesh.blocks.append((kind, in_meshio_order(kind, positions(node_numbers, nodes, "node"))))
-    rows = rows[np.argsort(rows[:, 1], kind="stable")]
+    mesh.file_order = np.argsort(rows[:, 1], kind="stable")
+    rows = rows[mesh.file_order]
     for i, name in enumerate(("gmsh:physical", "gmsh:geometrical")):
         tags = values.take(rows[:, 2] + i, mode="clip")
         mesh.data[name] = np.where(rows[:, 3] > i, np.abs(tags), 0)

@@ -23,6 +23,7 @@ class RawMesh:
     node_sets: dict[Phase, Array] = field(default_factory=dict)
     sections: list[Phase] = field(default_factory=list)  # groups that are given a material
     minor: set[Phase] = field(default_factory=set)  # the mesher's bookkeeping: groups or data
+    file_order: Array | None = None  # each cell's place in the file, if the blocks sort them
 
     @property
     def cell_count(self) -> int:

@@ -37,6 +37,7 @@ def read(path: Path) -> RawMesh:
             raise InputError(f"its array {name!r} has {len(values)} values for {len(order)} cells")
         if values.shape[1] == 1:
             mesh.data[name] = values[order, 0]
+    mesh.file_order = order
     group_converted(mesh, dataset.field_data)
     return mesh
 
