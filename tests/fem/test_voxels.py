@@ -109,3 +109,15 @@ def test_an_image_too_large_for_memory_is_refused():
     image = ec.Image(np.broadcast_to(np.uint8(0), (400, 400, 400)))
     with pytest.raises(ec.InputError, match="GB"):
         solve(image, {0: 1}, order=2)
+
+
+@pytest.mark.parametrize("shape", [(8, 7, 9), (30, 20)])
+@pytest.mark.parametrize("resistance", [2e-7, 1e-3, 1e3])
+def test_the_multigrid_is_not_fooled_by_stiff_interfaces(shape, resistance, monkeypatch):
+    image = ec.Image(RNG(5).integers(3, size=shape), spacing=1, periodic=True)
+    props, results = ec.Properties({0: 4, 1: 0.3, 2: 0.01}, resistance), []
+    for solver in ("amg", "lu"):
+        monkeypatch.setattr(unknowns, "choose_solver", lambda *_, solver=solver: solver)
+        results.append(solve(image, props, direction=0, tol=1e-4))
+    assert abs(results[0].value - results[1].value) <= results[0].error
+    assert results[0].info["iterations"] < 25

@@ -1,16 +1,19 @@
-"""A preconditioner for the large matrices of images.
+"""Multigrid for the matrices of elements: two levels of merged nodes above the algebraic ones.
 
-Algebraic multigrid spends nearly all its time and memory on the finest level. On a lattice that
-level can be coarsened at a glance instead: the nodes of each small block are merged, as far as
-strong links join them.
+A small resistance ties pairs of nodes so tightly that no smoother can move one without the other,
+so those pairs are merged first. And algebraic multigrid spends nearly all its time and memory on
+its finest level, which on a lattice can be coarsened at a glance: the nodes of each small block
+are merged, as far as strong links join them.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from effcond.fem.joints import components
 from effcond.linalg.amg import amg_cycle
 from effcond.linalg.direct import Operator
 from effcond.support.types import Array
@@ -20,45 +23,68 @@ _OVERSHOOT = 1.4  # a stepped correction has too much energy, and so falls short
 _CHUNK = 20_000  # rows at a time
 
 
-def aggregation_cycle(matrix: sparse.csr_matrix, block: Array) -> Operator:
-    """One symmetric cycle, ``residual -> correction``, for unknowns in these blocks."""
+def multigrid(
+    matrix: sparse.csr_matrix, tight: tuple[Array, Array], block: Array | None
+) -> Operator:
+    """One symmetric cycle, ``residual -> correction``.
+
+    `tight` lists the pairs of unknowns that films tie, and `block` holds each unknown's, if any.
+    """
+    if not len(tight[0]):
+        return _by_blocks(matrix, block)
+    parent = components(matrix.shape[0], [tight])
+    if block is not None:
+        block = block[np.unique(parent, return_index=True)[1]]
+    return _two_levels(matrix, parent, lambda merged: _by_blocks(merged, block), 1.0)
+
+
+def _by_blocks(matrix: sparse.csr_matrix, block: Array | None) -> Operator:
+    if block is None:
+        return amg_cycle(matrix)
+    diagonal, pairs = matrix.diagonal(), []
+    for row, column, link, starts in _rows(matrix):
+        near = np.flatnonzero(block[row] == block[column])
+        a, b = row[near], column[near]
+        strong = link[near] > _STRONG * np.maximum(diagonal[a], diagonal[b])
+        alone = np.ones(len(starts), dtype=bool)
+        alone[a[strong] - row[0]] = False
+        # A node left alone follows its best link. With one link only, it bridges no weak gap.
+        best = np.where(alone, np.maximum.reduceat(link, starts), np.nan)
+        follows = np.flatnonzero(link == best[row - row[0]])
+        follows = follows[np.unique(row[follows], return_index=True)[1]]
+        strong &= a < b
+        pairs += [(a[strong], b[strong]), (row[follows], column[follows])]
+    return _two_levels(matrix, components(len(diagonal), pairs), amg_cycle, _OVERSHOOT)
+
+
+def _rows(matrix: sparse.csr_matrix) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Runs of rows: each entry's row, column and link, and where each row starts."""
+    for first in range(0, matrix.shape[0], _CHUNK):
+        starts = matrix.indptr[first : first + _CHUNK + 1]
+        span = slice(starts[0], starts[-1])
+        row = np.arange(first, first + len(starts) - 1, dtype=np.int32).repeat(np.diff(starts))
+        yield row, matrix.indices[span], -matrix.data[span], starts[:-1] - starts[0]
+
+
+def _two_levels(
+    matrix: sparse.csr_matrix,
+    parent: Array,
+    solver: Callable[[sparse.csr_matrix], Operator],
+    weight: float,
+) -> Operator:
+    """Gauss-Seidel sweeps around a correction that is uniform over the nodes of each parent."""
     from pyamg.relaxation.relaxation import gauss_seidel
 
-    parent = _aggregates(matrix, block)
     count, n = int(parent.max()) + 1, len(parent)
     total = sparse.csc_matrix((np.ones(n), parent, np.arange(n + 1)), shape=(count, n)).tocsr()
     merged = sparse.csr_matrix((matrix.data, parent[matrix.indices], matrix.indptr), (n, count))
-    coarse = amg_cycle(total @ merged)
+    coarse = solver(total @ merged)
 
     def cycle(residual: Array) -> Array:
         x = np.zeros_like(residual)
         gauss_seidel(matrix, x, residual, sweep="forward")
-        x += _OVERSHOOT * coarse(total @ (residual - matrix @ x))[parent]
+        x += weight * coarse(total @ (residual - matrix @ x))[parent]
         gauss_seidel(matrix, x, residual, sweep="backward")
         return x
 
     return cycle
-
-
-def _aggregates(matrix: sparse.csr_matrix, block: Array) -> Array:
-    n, diagonal = matrix.shape[0], matrix.diagonal()
-    tails, heads = [], []
-    for first in range(0, n, _CHUNK):
-        starts = matrix.indptr[first : first + _CHUNK + 1]
-        span = slice(starts[0], starts[-1])
-        row = np.arange(first, first + len(starts) - 1, dtype=np.int32).repeat(np.diff(starts))
-        column, link = matrix.indices[span], -matrix.data[span]
-        near = np.flatnonzero(block[row] == block[column])
-        a, b = row[near], column[near]
-        strong = link[near] > _STRONG * np.maximum(diagonal[a], diagonal[b])
-        alone = np.ones(len(starts) - 1, dtype=bool)
-        alone[a[strong] - first] = False
-        # A node left alone follows its best link. With one link only, it bridges no weak gap.
-        best = np.where(alone, np.maximum.reduceat(link, starts[:-1] - starts[0]), np.nan)
-        follows = np.flatnonzero(link == best[row - first])
-        follows = follows[np.unique(row[follows], return_index=True)[1]]
-        tails += [a[strong & (a < b)], row[follows]]
-        heads += [b[strong & (a < b)], column[follows]]
-    tail, head = np.concatenate(tails), np.concatenate(heads)
-    graph = sparse.csr_matrix((np.ones(len(tail)), (tail, head)), shape=(n, n))
-    return connected_components(graph, directed=False)[1]

@@ -8,10 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from effcond.fem.assembly import Integrals
-from effcond.fem.joints import Contacts, conducting, join, least_resistance, resistances, singular
+from effcond.fem.assembly import Chunk, Integrals
+from effcond.fem.body import Body
+from effcond.fem.joints import (
+    Contacts,
+    anisotropy,
+    conducting,
+    join,
+    least_resistance,
+    resistances,
+    singular,
+)
 from effcond.fem.links import Links
-from effcond.fem.loads import Body, Solution, solve_loads
+from effcond.fem.loads import Solution, solve_loads
 from effcond.fem.outline import Outline, check_box, check_holes, twins
 from effcond.geometry.blocks import Block, Facets, facets
 from effcond.geometry.fields import MeshField
@@ -100,7 +109,9 @@ def _body(mesh: Mesh, properties: PhaseTable) -> tuple[Body, Mesh]:
     nodes = joined.nodes[lead]
 
     split = _renumbered(mesh, joined.points, nodes)
-    stiffness = _integrals(joined.points, split, properties).stiffness_of(
+    cells = _integrals(joined.points, split, properties)
+    worst = max((_anisotropy(chunk, properties) for chunk in cells.chunks), default=1.0)
+    stiffness = cells.stiffness_of(
         lambda chunk: (
             properties.scalars[chunk.block.region, None]
             if properties.isotropic
@@ -116,7 +127,7 @@ def _body(mesh: Mesh, properties: PhaseTable) -> tuple[Body, Mesh]:
         ]
         plates = [nodes[some[solid[some]]] for some in slots]
     origin, size = np.array(mesh.origin), np.array(mesh.size)
-    return Body(joined, links, origin, size, plates, neglected, singular(properties)), split
+    return Body(joined, links, origin, size, plates, neglected, worst, singular(properties)), split
 
 
 def _inner(sides: Facets, properties: PhaseTable, least: float) -> Contacts:
@@ -171,6 +182,12 @@ def _renumbered(mesh: Mesh, points: Array, nodes: Array) -> Mesh:
 def _integrals(points: Array, mesh: Mesh, properties: PhaseTable) -> Integrals:
     solids = conducting(properties)
     return Integrals(points, [block[solids[block.region]] for block in mesh.blocks])
+
+
+def _anisotropy(chunk: Chunk, properties: PhaseTable) -> float:
+    """That of the tensors on the reference cell, at one point of each cell."""
+    inverse = chunk.inverse[..., len(chunk.shape) // 2].transpose(2, 0, 1)
+    return anisotropy(inverse.swapaxes(1, 2) @ properties.tensors[chunk.block.region] @ inverse)
 
 
 def _field(mesh: Mesh, properties: PhaseTable, temperature: Array) -> MeshField:

@@ -50,10 +50,15 @@ def conducting(properties: PhaseTable) -> Array:
     return properties.principal.max(axis=1) > 0
 
 
+def anisotropy(tensors: Array) -> float:
+    """The largest ratio of two principal values among tensors (n, dim, dim) that are not zero."""
+    principal = np.linalg.eigvalsh(tensors[tensors.any(axis=(1, 2))])
+    return float(1 / max((principal[:, 0] / principal[:, -1]).min(initial=1), 1e-300))
+
+
 def singular(properties: PhaseTable) -> bool:
     """Whether some phase conducts in one direction and not in another."""
-    principal = np.linalg.eigvalsh(properties.tensors[conducting(properties)])
-    return bool((principal[:, 0] < 1e-14 * principal[:, -1]).any())
+    return anisotropy(properties.tensors) > 1e14
 
 
 def least_resistance(properties: PhaseTable, volume: float) -> tuple[float, float]:
@@ -92,7 +97,7 @@ def join(
                 ties.append((copies, other))
                 other = copies
             films.append((contact.kind, one, other, contact.resistance[film]))
-    labels = _components(len(points), ties)
+    labels = components(len(points), ties)
     twin = np.unique(labels, return_index=True)[1][labels]
     links = sparse.csr_matrix((len(points),) * 2)
     for kind, one, other, resistance in films:
@@ -115,7 +120,7 @@ def _split(
     for contact in contacts:
         shared = chosen[contact.one] & (contact.resistance == 0)[:, None]
         pairs.append((place[contact.one[shared]], place[contact.other[shared]]))
-    group = _components(len(slots), pairs)
+    group = components(len(slots), pairs)
     origin = np.empty(group.max() + 1, dtype=nodes.dtype)
     origin[group] = nodes[slots]
     extra = np.ones(len(origin), dtype=bool)
@@ -125,7 +130,8 @@ def _split(
     return np.vstack([points, points[origin[extra]]]), split
 
 
-def _components(count: int, pairs: Sequence[tuple[Array, Array]]) -> Array:
+def components(count: int, pairs: Sequence[tuple[Array, Array]]) -> Array:
+    """The connected part of each of `count` items, some pairs of which are joined."""
     if not pairs:
         return np.arange(count)
     a, b = (np.concatenate([side.ravel() for side in sides]) for sides in zip(*pairs, strict=True))

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from effcond.linalg.cg import EPSILON
+from effcond.linalg.cg import EPSILON, dot
 from effcond.support.types import Array
 
 _CHUNK = 250_000  # links at a time
@@ -37,12 +37,16 @@ class Links:
         )
         return Links(sparse.csr_matrix(parts, shape=stiffness.shape))
 
+    def diagonal(self) -> Array:
+        """The diagonal of K: the sum of the links at each node."""
+        return _row_sums(self.weights) + _row_sums(self.weights.T)
+
     def outflow(self, temperature: Array) -> tuple[Array, float]:
         """K T, the heat that leaves each node along its links; and the energy T·K T."""
         flows, energy = np.empty(self.weights.nnz), 0.0
         for span, (drops,) in self._drops([temperature]):
             flows[span] = self.weights.data[span] * drops
-            energy += flows[span] @ drops
+            energy += dot(flows[span], drops)
         return _row_sums(self._like(flows)) - _row_sums(self._like(flows).T), energy
 
     def energies(self, temperatures: Sequence[Array]) -> tuple[Array, Array]:

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from effcond.fem.joints import Joined
-from effcond.fem.links import Links
+from effcond.fem.body import Body
 from effcond.fem.unknowns import Unknowns
 from effcond.fem.windings import windings
 from effcond.geometry.fields import Field
@@ -22,21 +21,7 @@ from effcond.result import Result, meets
 from effcond.support.progress import bar
 from effcond.support.types import Array
 
-_ADVICE = "Rounding limits the solve: loosen tol, or lower the contrast between the phases."
-
-
-@dataclass(frozen=True, eq=False)
-class Body:
-    """A mesh or an image, reduced to what its loads need."""
-
-    joined: Joined
-    links: Links  # of the cells and the interfaces
-    origin: Array
-    size: Array
-    plates: Sequence[Array] | None  # the nodes on xmin, xmax, ymin, ...; None if periodic
-    neglected: float  # the relative error from resistances too small to keep
-    singular: bool  # whether a phase conducts in some directions only
-    blocks: Array | None = None  # on a lattice, the small block that holds each node
+_ADVICE = "Loosen tol, lower the contrast or the anisotropy, or use less slender cells."
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +89,6 @@ def solve_loads(
     return Solution(tensor, tensor_error, converged, info, fields, rounding)
 
 
-def _unknowns(body: Body, free: Array, loads: int) -> Unknowns:
-    index = np.where(free, np.cumsum(free) - 1, -1)[body.joined.twin]
-    return Unknowns(body.links, index, len(body.size), loads, body.blocks)
-
-
 def _between_plates(
     body: Body, directions: Sequence[int], ramp: Array, part: Array
 ) -> Iterator[tuple[int, _Load]]:
@@ -120,7 +100,7 @@ def _between_plates(
         start = np.where(free, ramp[:, j], hot)
         for plate, value in zip(plates, (1.0, 0.0), strict=True):
             start[plate], free[plate] = value, False
-        yield j, _Load(_unknowns(body, free, 1), start, np.zeros(1), hot | cold)
+        yield j, _Load(Unknowns(body, free, 1), start, np.zeros(1), hot | cold)
 
 
 def _periodic(
@@ -131,7 +111,7 @@ def _periodic(
     cluster, winds = windings(part, twin, shifts)
     free = winds.any(axis=1)[cluster] & (twin == np.arange(len(twin)))
     free[_pins(body, cluster)] = False
-    unknowns = _unknowns(body, free, len(directions))
+    unknowns = Unknowns(body, free, len(directions))
     for j in range(len(body.size)) if unknowns.solver == "lu" else directions:
         live = winds[cluster, j]
         yield j, _Load(unknowns, live * ramp[twin, j], live * shifts[:, j], live, cluster)
@@ -142,7 +122,12 @@ def _tensor(
 ) -> tuple[Array, Array, Array]:
     solved, dim = list(temperatures), len(body.size)
     energies, rounding = body.links.energies(list(temperatures.values()))
-    errors = errors[solved] + rounding + body.neglected * np.abs(energies.diagonal())
+    # The least energy is not negative.
+    errors = (
+        np.fmin(errors[solved], np.abs(energies.diagonal()))
+        + rounding
+        + body.neglected * np.abs(energies.diagonal())
+    )
     # Where no link has a drop, nothing conducts, exactly.
     blocked = rounding == 0
     if body.singular:
@@ -162,8 +147,8 @@ def _tensor(
 
 
 def _pins(body: Body, cluster: Array) -> Array:
-    """One node of each cluster, at its strongest link, to hold its level."""
-    strength = np.abs(body.links.weights) @ np.ones(len(cluster))
+    """One node of each cluster, the best linked, to hold its level."""
+    strength = np.abs(body.links.diagonal())
     strongest = np.zeros(cluster.max() + 1)
     np.maximum.at(strongest, cluster, strength)
     best = np.flatnonzero(strength == strongest[cluster])

@@ -6,40 +6,41 @@ from collections.abc import Callable
 
 import numpy as np
 
-from effcond.fem.aggregation import aggregation_cycle
-from effcond.fem.links import Links
-from effcond.linalg.amg import amg_cycle
-from effcond.linalg.cg import conjugate_gradients
+from effcond.fem.aggregation import multigrid
+from effcond.fem.body import Body
+from effcond.linalg.cg import Minimum, conjugate_gradients, dot
 from effcond.linalg.direct import factorize
 from effcond.linalg.systems import choose_solver
 from effcond.support.types import Array
 
 _PASSES = 8
+_PATIENCE = 200  # iterations, after which a factorization takes over if it can
+_LOOSEST = 1e-4  # the first few steps say little of those to come
+_BENIGN = 30.0  # the anisotropy that multigrid takes in its stride
 
 
 class Unknowns:
-    """The nodes that one boundary condition leaves free, with their solver.
+    """The nodes that one boundary condition leaves `free`, with a solver for so many `loads`."""
 
-    `index` numbers them, with one number for periodic copies and -1 at fixed nodes. `blocks`,
-    where the nodes lie on a lattice, says which small block of it holds each.
-    """
-
-    def __init__(
-        self, links: Links, index: Array, dim: int, loads: int, blocks: Array | None
-    ) -> None:
-        self.links, self.index, self.count = links, index, int(index.max()) + 1
+    def __init__(self, body: Body, free: Array, loads: int) -> None:
+        # Periodic copies share a number, and fixed nodes have -1.
+        index, dim = np.where(free, np.cumsum(free) - 1, -1)[body.joined.twin], len(body.size)
+        self.links, self.index, self.count = body.links, index, int(free.sum())
         self.solver = choose_solver(self.count, dim, loads)
+        self.factorable = choose_solver(self.count, dim, _PATIENCE) == "lu"
+        # Multigrid is nearly blind to some errors in slender cells, and the steps that it takes
+        # understate them by up to this factor.
+        self.margin = float(np.clip(body.anisotropy / _BENIGN, 1, 1e12))
         if not self.count:
             return
-        self.matrix, self.leak = links.matrix(index)
+        self.matrix, self.leak = body.links.matrix(index)
         if self.solver == "lu":
-            self.precondition = factorize(self.matrix)
-        elif blocks is None:
-            self.precondition = amg_cycle(self.matrix)
-        else:
-            own = np.empty(self.count + 1, dtype=blocks.dtype)
-            own[index] = blocks
-            self.precondition = aggregation_cycle(self.matrix, own[:-1])
+            self._factor()
+            return
+        one, other = (index[nodes] for nodes in body.tight)
+        both = (one >= 0) & (other >= 0)
+        blocks = None if body.blocks is None else body.blocks[free]
+        self.precondition = multigrid(self.matrix, (one[both], other[both]), blocks)
 
     def relax(
         self, values: Array, shift: Array, tol: float, report: Callable[[float], object]
@@ -53,17 +54,36 @@ class Unknowns:
         for _ in range(_PASSES if self.count else 0):
             outflow, energy = self.links.outflow(values - shift)
             rhs = -np.bincount(self.index + 1, outflow)[1:]
-            found = conjugate_gradients(
-                self.matrix.dot, rhs, self.precondition, goal, offset=abs(energy), callback=report
-            )
+            found = self._descend(rhs, abs(energy), goal, report)
+            if not found.converged and self.solver == "amg" and self.factorable:
+                iterations += found.iterations
+                self._factor()
+                found = self._descend(rhs, abs(energy), goal, report)
             values = values + np.append(found.x, 0.0)[self.index]
             iterations += found.iterations
             # The leak holds back an island that conducts far better than its surroundings. The
             # most that this can hide follows from how much the pass has gained.
-            before, gain, leak = gain, abs(rhs @ found.x), self.leak.sum()
-            error = found.error + self.leak @ found.x**2 + min(leak, np.sqrt(leak * gain))
+            before, gain, leak = gain, abs(dot(rhs, found.x)), self.leak.sum()
+            error = self.margin * found.error + dot(self.leak, found.x**2)
+            error += min(leak, np.sqrt(leak * gain))
             wanted = 0.75 * tol * found.energy
-            if error <= wanted or gain >= 0.9 * before:
+            if error <= wanted or gain >= 0.9 * before or not found.converged:
                 break
             goal = tol / 2 * np.clip(0.1 * wanted / leak, 1e-6, 1)
         return values - shift, error, iterations
+
+    def _factor(self) -> None:
+        self.solver, self.precondition, self.margin = "lu", factorize(self.matrix), 1.0
+
+    def _descend(
+        self, rhs: Array, energy: float, goal: float, report: Callable[[float], object]
+    ) -> Minimum:
+        return conjugate_gradients(
+            self.matrix.dot,
+            rhs,
+            self.precondition,
+            min(goal, _LOOSEST) / self.margin,
+            offset=energy,
+            max_iterations=_PATIENCE if self.factorable else 10 * _PATIENCE,
+            callback=report,
+        )

@@ -8,9 +8,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from effcond.fem.joints import Contacts, conducting, join, least_resistance, resistances, singular
+from effcond.fem.body import Body
+from effcond.fem.joints import (
+    Contacts,
+    anisotropy,
+    conducting,
+    join,
+    least_resistance,
+    resistances,
+    singular,
+)
 from effcond.fem.links import Links
-from effcond.fem.loads import Body, Solution, solve_loads
+from effcond.fem.loads import Solution, solve_loads
 from effcond.geometry.elements import BRICKS, ELEMENTS, Element
 from effcond.geometry.fields import GridField
 from effcond.geometry.image import Image
@@ -21,7 +30,7 @@ from effcond.support.memory import reserve
 from effcond.support.types import Array
 
 _CHUNK = 10_000  # voxels at a time
-_BYTES = 32  # at the peak, for each entry of an element matrix
+_BYTES = 24  # at the peak, for each entry of an element matrix
 
 
 def homogenize_image(
@@ -74,14 +83,17 @@ def _body(image: Image, properties: PhaseTable, element: Element) -> Body:
             for axis in range(image.dim)
             for end, local in zip((0, -1), _sides(element, axis)[1:], strict=True)
         ]
+    worst = anisotropy(properties.tensors) * (max(image.voxel) / min(image.voxel)) ** 2
     origin, size = np.zeros(image.dim), np.array(image.size)
-    places = np.rint(joined.points[joined.twin] / image.voxel).astype(int) // 2
+    places = np.rint(joined.points / image.voxel).astype(int) // 2
     blocks = (
         np.ravel_multi_index(tuple(places.T), places.max(axis=0) + 1)
         if element.order == 1
         else None
     )
-    return Body(joined, Links(links), origin, size, plates, neglected, singular(properties), blocks)
+    return Body(
+        joined, Links(links), origin, size, plates, neglected, worst, singular(properties), blocks
+    )
 
 
 def _sides(element: Element, axis: int) -> tuple[str, Array, Array]:

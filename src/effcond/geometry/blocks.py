@@ -40,8 +40,8 @@ class Block:
 def jacobians(points: Array, nodes: Array, gradient: Array) -> Array:
     """dx_i/dξ_a as (i, a, cell, point), from the shape gradients (point, node, a)."""
     # Differences keep their digits in a small cell far from the origin.
-    offsets = (points[nodes] - points[nodes[:, :1]]).transpose(2, 0, 1)
-    return np.ascontiguousarray(offsets)[:, None] @ np.ascontiguousarray(gradient.T)
+    x = np.ascontiguousarray(points.take(nodes, axis=0).transpose(2, 0, 1))
+    return (x - x[..., :1])[:, None] @ np.ascontiguousarray(gradient.T)
 
 
 def cofactors(jacobian: Array) -> Array:

@@ -1,0 +1,46 @@
+"""What is left of a mesh or an image once it is assembled."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from effcond.fem.joints import Joined
+from effcond.fem.links import Links
+from effcond.support.types import Array
+
+_TIGHT = 0.5  # of the cells' conductance at a node
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A mesh or an image, reduced to what its loads need."""
+
+    joined: Joined
+    links: Links  # of the cells and the interfaces
+    origin: Array
+    size: Array
+    plates: Sequence[Array] | None  # the nodes on xmin, xmax, ymin, ...; None if periodic
+    neglected: float  # the relative error from resistances too small to keep
+    anisotropy: float  # the worst ratio of a cell's conductances in two directions
+    singular: bool  # whether a phase conducts in some directions only
+    blocks: Array | None = None  # on a lattice, the small block that holds each node
+
+    @cached_property
+    def tight(self) -> tuple[Array, Array]:
+        """The pairs of nodes that face each other through a film stiffer than their cells."""
+        films, points, twin = (
+            self.joined.films.weights.tocoo(),
+            self.joined.points,
+            self.joined.twin,
+        )
+        if not films.nnz:
+            return films.row, films.col
+        cells = np.bincount(twin, self.links.diagonal() - self.joined.films.diagonal())[twin]
+        stiff = np.flatnonzero(films.data > _TIGHT * np.maximum(cells[films.row], cells[films.col]))
+        one, other = films.row[stiff], films.col[stiff]
+        facing = (points[one] == points[other]).all(axis=1)
+        return one[facing], other[facing]
