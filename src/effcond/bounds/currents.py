@@ -1,0 +1,166 @@
+"""Trial fluxes for an image: a current through each face, conserved in each voxel.
+
+Inside a voxel each component of the flux varies linearly between its two faces, so the flux has no
+divergence anywhere (Raviart and Thomas, 1977). The trapezoidal rule can only overstate its
+dissipation, and for a diagonal tensor gives Σ current² / link of the harmonic network.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from effcond.bounds.tree import Tree
+from effcond.geometry.image import Image
+from effcond.linalg.cg import conjugate_gradients, dot
+from effcond.linalg.systems import choose_solver
+from effcond.network.assembled import Assembled, Edges
+from effcond.network.clusters import Clusters
+from effcond.network.grid import Network, along
+from effcond.network.kirchhoff import conduct
+from effcond.network.team import Team
+from effcond.properties import PhaseTable
+from effcond.support.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Currents:
+    """Conserved currents through the conducting faces, for a unit fall of temperature."""
+
+    flow: Array
+    drop: Array  # the dissipation of two currents is one's flow · the other's drop
+    crossing: Array  # (dim,): the heat that crosses the image along each axis
+    converged: bool
+    iterations: int
+
+
+class Faces:
+    """The faces of an image's voxels, as a network. Conductances are over ``network.unit``."""
+
+    def __init__(self, image: Image, properties: PhaseTable) -> None:
+        self.image = image
+        tensors = properties.voxel_tensors(image)
+        # The resistance of a whole voxel to currents along each pair of axes.
+        shape = np.outer(image.voxel, image.voxel) / math.prod(image.voxel)
+        if properties.axis_aligned:
+            with np.errstate(divide="ignore"):
+                own = shape.diagonal() / np.diagonal(tensors, axis1=-2, axis2=-1)
+            mutual = None
+        else:
+            own, mutual = _resistances(tensors, shape)
+        self.network = Network.of(_links(image, properties, own), image.periodic)
+        self.mutual = None if mutual is None else mutual * self.network.unit
+
+    def currents(self, direction: int, tol: float, progress: bool | None) -> Currents:
+        """The currents of least dissipation, to a relative `tol` in it."""
+        network = self.network
+        edges = Edges.of(network, direction, np.ones(network.nodes, dtype=bool))
+        drops, tree, iterations = self._drops(edges, direction), None, 0
+        for aim in (tol, 1e-4 * tol, 1e-8 * tol):
+            found = conduct(network, (direction,), aim, keep=(direction,), progress=progress)
+            energy, iterations = found.energy[direction, direction], iterations + found.iterations
+            if energy == 0:
+                nothing = np.zeros(len(edges.tail))
+                return Currents(nothing, nothing, np.zeros(network.dim), True, iterations)
+            temperature = found.temperatures[direction].ravel()
+            flow = edges.conductance * np.nan_to_num(edges.drops(temperature, direction))
+            error = found.error[direction, direction] / energy
+            if self.mutual is not None:
+                flow, error, steps = self._improve(edges, direction, drops, flow, aim / 2)
+                iterations += steps
+            tree = tree or Tree(edges, network.nodes)
+            repair = tree.repair(flow)
+            flow += repair
+            converged = error + dot(repair, drops(repair)) * network.unit / energy <= tol
+            if converged:
+                break
+        crossing = np.array([flow[edges.crossing == axis].sum() for axis in range(network.dim)])
+        return Currents(flow, drops(flow), crossing, converged, iterations)
+
+    def _drops(self, edges: Edges, direction: int) -> Callable[[Array], Array]:
+        """The fall of temperature that currents would cause over each link."""
+        network, mutual = self.network, self.mutual
+        if mutual is None:
+            return lambda flow: flow / edges.conductance
+        dim, count = network.dim, len(edges.tail)
+        marks = [(axis + 1.0) * network.links(axis, bool) for axis in range(dim)]
+        marked = Network.of(marks, network.periodic)
+        every = np.ones(network.nodes, dtype=bool)
+        axis = np.rint(Edges.of(marked, direction, every).conductance * marked.unit).astype(int) - 1
+        rows = np.concatenate([dim * edges.tail + axis, dim * edges.head + axis])
+        mean = sparse.csr_matrix(
+            (np.full(2 * count, 0.5), (rows, np.tile(np.arange(count), 2))),
+            shape=(dim * (network.nodes + 1), count),
+        )[:-dim]
+
+        def drops(flow: Array) -> Array:
+            coupled = np.einsum("vab,vb->va", mutual, (mean @ flow).reshape(-1, dim))
+            return flow / edges.conductance + mean.T @ coupled.ravel()
+
+        return drops
+
+    def _improve(
+        self, edges: Edges, direction: int, drops: Callable[[Array], Array], flow: Array, tol: float
+    ) -> tuple[Array, float, int]:
+        """Conjugate gradients among the conserved currents, with the network to precondition."""
+        network = self.network
+        with Team() as team:
+            clusters = Clusters.of(network, team)
+        kind = choose_solver(network.nodes, network.dim, loads=20)
+        solver = Assembled(network, direction, clusters, kind)
+        live = np.append(clusters.carrying[direction][solver.labels], False)
+        links = edges.conductance * (live[edges.tail] | live[edges.head])
+        count = np.arange(len(links))
+        incidence = sparse.csr_matrix(
+            (
+                np.repeat([1.0, -1.0], len(links)),
+                (np.tile(count, 2), np.append(edges.tail, edges.head)),
+            ),
+            shape=(len(links), network.nodes + 1),
+        )[:, solver.free]
+        matrix = sparse.csr_matrix(incidence.T @ (sparse.diags(links) @ incidence))
+        # The part of the load that temperatures explain is taken out as it is found.
+        explained = np.zeros(len(links))
+
+        def conserved(residual: Array) -> Array:
+            for _ in range(2):
+                source = incidence.T @ (links * (residual - explained))
+                found = conjugate_gradients(matrix.dot, source, solver.precondition, 1e-6)
+                explained[:] += incidence @ found.x
+            return links * (residual - explained)
+
+        load = (edges.crossing == direction).astype(float)
+        conserved(load - drops(flow))
+        # The function minimized is minus the bound.
+        found = conjugate_gradients(drops, load - explained, conserved, tol, start=flow)
+        return found.x, found.error / abs(found.energy), found.iterations
+
+
+def _resistances(tensors: Array, shape: Array) -> tuple[Array, Array]:
+    """Each voxel's resistances along the axes (inf in a pore), and those between two axes."""
+    dim = len(shape)
+    solid = tensors.any(axis=(-2, -1))
+    resistance = np.zeros_like(tensors)
+    resistance[solid] = np.linalg.inv(tensors[solid]) * shape
+    own = np.where(solid[..., None], np.diagonal(resistance, axis1=-2, axis2=-1), np.inf)
+    return own, resistance.reshape(-1, dim, dim) * (1 - np.eye(dim))
+
+
+def _links(image: Image, properties: PhaseTable, own: Array) -> list[Array]:
+    """Two half voxels and their interface in series; half a voxel to each plate."""
+    links = []
+    for axis, h in enumerate(image.voxel):
+        widths = [(int(i == axis),) * 2 for i in range(image.dim)]
+        before, after = along(axis, slice(-1)), along(axis, slice(1, None))
+        half = np.pad(own[..., axis] / 2, widths, "wrap" if image.periodic else "constant")
+        resistance = half[before] + half[after]
+        if properties.resistance.any():
+            phase = np.pad(image.index, widths, "wrap" if image.periodic else "edge")
+            area = math.prod(image.voxel) / h
+            resistance += properties.resistance[phase[before], phase[after]] / area
+        links.append(1 / resistance)
+    return links

@@ -1,0 +1,123 @@
+"""Bounds for the geometry that an image's voxels draw.
+
+Linear elements on the voxels' corners bound the conductivity from above, and conserved currents
+through their faces from below. Each bound is the value of an admissible field, so it holds however
+far the iteration behind that field has got.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from effcond.bounds.bracket import ROUNDING, error_of
+from effcond.bounds.currents import Faces
+from effcond.fem.joints import anisotropy
+from effcond.fem.voxels import homogenize_image
+from effcond.geometry.image import Image
+from effcond.linalg.cg import dot
+from effcond.properties import PhaseTable
+from effcond.result import Result
+from effcond.support import checks
+from effcond.support.memory import reserve
+from effcond.support.types import Array
+
+_BYTES = {2: 1100, 3: 2100}  # for each voxel, at the peak
+_MOST_ANISOTROPIC = 1e10
+
+
+def objection(image: Image, properties: PhaseTable) -> str | None:
+    """Why an image cannot be bounded, or None."""
+    if _anisotropy(properties) > _MOST_ANISOTROPIC:
+        return "beside a tensor that is off the axes, every phase must conduct in all directions or none"
+    return None
+
+
+def solve_image(
+    image: Image,
+    properties: PhaseTable,
+    directions: tuple[int, ...],
+    tol: float,
+    *,
+    fields: bool = False,
+    progress: bool | None = None,
+    refine: int = 1,
+) -> Result:
+    """Bracket an image, each voxel divided `refine` times along each axis. `tol` is the solves'."""
+    image = _refined(image, checks.count("refine", refine))
+    above, field = homogenize_image(
+        image, properties, directions, tol, fields=fields, progress=progress
+    )
+    asked, dim = list(directions), image.dim
+    solved = np.ix_(asked, asked) if image.periodic else (asked, asked)
+    lower, upper = np.full((2, dim, dim), np.nan)
+    below, converged, iterations = _lower(image, properties, directions, tol, progress)
+    lower[solved], upper[solved] = below[solved], above.tensor[solved]
+    diagonal = np.diag_indices(dim)
+    lower[diagonal] *= 1 - ROUNDING * _anisotropy(properties)
+    upper[diagonal] += above.rounding
+
+    info = {
+        "bounds": {j: (float(lower[j, j]), float(upper[j, j])) for j in directions},
+        "unknowns": above.info["unknowns"] + math.prod(image.shape),
+        "iterations": above.info["iterations"] + iterations,
+    }
+    converged = converged and above.converged
+    if not converged:
+        info["advice"] = "The bounds hold, but a solve ended early, so they are wider than need be."
+    return Result(
+        method="bounds",
+        tensor=(lower + upper) / 2,
+        tensor_error=np.where(np.isnan(upper), np.nan, error_of(lower, upper)),
+        error_kind="total",
+        converged=converged,
+        info=info,
+        lower=float(lower[asked[0], asked[0]]),
+        upper=float(upper[asked[0], asked[0]]),
+        field=field,
+    )
+
+
+def _lower(
+    image: Image,
+    properties: PhaseTable,
+    directions: tuple[int, ...],
+    tol: float,
+    progress: bool | None,
+) -> tuple[Array, bool, int]:
+    """The lower tensor: twice the heat that crosses, less the dissipation."""
+    faces, lower = Faces(image, properties), np.zeros((image.dim,) * 2)
+    found = {j: faces.currents(j, tol, progress) for j in directions}
+    # Any multiple of conserved currents is conserved; this one gives the best bound.
+    best = {j: c.crossing[j] and c.crossing[j] / dot(c.flow, c.drop) for j, c in found.items()}
+    for i, one in found.items():
+        for j, other in found.items():
+            if i == j or image.periodic:
+                heat = best[i] * one.crossing[j] + best[j] * other.crossing[i]
+                lower[i, j] = heat - best[i] * best[j] * dot(one.flow, other.drop)
+    scale = faces.network.unit * np.outer(image.size, image.size) / math.prod(image.size)
+    converged = all(currents.converged for currents in found.values())
+    return scale * (lower + lower.T) / 2, converged, sum(c.iterations for c in found.values())
+
+
+def _anisotropy(properties: PhaseTable) -> float:
+    """The largest condition number among the tensors that have to be inverted."""
+    return 1.0 if properties.axis_aligned else anisotropy(properties.tensors)
+
+
+def _refined(image: Image, times: int) -> Image:
+    reserve(
+        _BYTES[image.dim] * math.prod(image.shape) * float(times) ** image.dim,
+        f"Bounding an image of shape {image.shape} with refine={times}",
+        "Crop it" + ", or lower refine." * (times > 1) + "." * (times == 1),
+    )
+    if times == 1:
+        return image
+    source = np.ix_(*(np.arange(n * times) // times for n in image.shape))
+    spacing = [h / times for h in image.voxel]
+    if image.conductivity is not None:
+        values = image.conductivity[source]
+        return Image.from_conductivity(values, spacing=spacing, periodic=image.periodic)
+    turns = None if image.orientation is None else image.orientation[source]
+    return Image(image.index[source], spacing=spacing, periodic=image.periodic, orientation=turns)
