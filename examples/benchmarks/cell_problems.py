@@ -114,7 +114,7 @@ def heaps(rng):
 
     def truth():
         reciprocal = {phase: k / np.linalg.det(k) for phase, k in props.items()}
-        dual = solve_quietly(cell, reciprocal, "fem", tol=2e-8)
+        dual = solve_quietly(cell, reciprocal, "fem", tol=1e-7)
         doubt = (dual.tensor_error.diagonal() / dual.tensor.diagonal()).max()
         known = np.nan_to_num(dual.tensor)
         tensor = known / np.linalg.det(known)

@@ -57,7 +57,8 @@ def mesh_cell(cell: Cell, mesh_size: float | None = None, order: int = 2) -> Mes
         elif sphere.fits(cell):
             patches = sphere.shells(cell, mesh_size, layers=3)
         else:
-            patches = mesher.unstructured(cell, mesh_size, 2)
+            tol = 1e-6 if cell.dim == 2 else 1e-3
+            patches = mesher.unstructured(cell, mesh_size, 2, tol=tol, anywhere=False)
     return _mesh_of(cell, patches, order)
 
 

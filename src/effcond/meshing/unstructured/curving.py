@@ -16,7 +16,7 @@ from effcond.support.types import Array
 #: The edges (k, 2) or triangles (k, 3) on a curve or surface; its projection, if it bends.
 Carrier = tuple[Array, Callable[[Array], Array] | None]
 
-_SOUND = 0.03  # the least Jacobian of a sound simplex, over that of the straight one
+_SOUND = 0.005  # the least Jacobian of a sound simplex, over that of the straight one
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +48,14 @@ class Curved:
         chunks = np.array_split(among, len(among) // 2000 + 1)
         return np.concatenate([c[~(self.jacobians(c)[1].min(axis=1) > _SOUND)] for c in chunks])
 
-    def rough(self, tol: float) -> Array:
-        """The simplices whose highest modes are over `tol` of their size, so that more are due."""
+    def widths(self) -> Array:
+        """The longest side of the box around each simplex."""
+        return np.ptp(self.coefficients[self.index[:, : self.dim + 1]], axis=1).max(axis=1)
+
+    def roughness(self) -> Array:
+        """Each simplex's highest modes, over its width: more than those that it lacks."""
         highest = self.index[:, len(modes.labels(self.dim, self.degree - 1)) :]
-        size = np.ptp(self.coefficients[self.index[:, : self.dim + 1]], axis=1).max(axis=1)
-        return np.flatnonzero(
-            np.abs(self.coefficients).max(axis=1)[highest].max(axis=1) / size > tol
-        )
+        return np.abs(self.coefficients).max(axis=1)[highest].max(axis=1) / self.widths()
 
     def around(self, moved: Array) -> Array:
         """The simplices that use any coefficient in the mask `moved`."""
@@ -143,7 +144,7 @@ def untangle(mesh: Curved, size: Array) -> Array:
         on_wall = ((ends == 0) | (ends == size)).all(axis=2)
         lift *= ~(mesh.held[slots][..., None] | on_wall)
         reach = np.maximum((lift**2).sum(axis=(1, 2)), np.finfo(float).tiny ** 0.5)
-        step = lift * ((5 * _SOUND - determinant[row, worst]) / reach)[:, None, None]
+        step = lift * ((10 * _SOUND - determinant[row, worst]) / reach)[:, None, None]
         longest = 0.03 * np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=-1, keepdims=True)
         step *= longest / np.maximum(np.linalg.norm(step, axis=-1, keepdims=True), longest)
         steps = np.zeros((mesh.part.max() + 1, dim))

@@ -21,6 +21,7 @@ from effcond.support.types import Array
 THINNEST = 1e-6  # over the longest side of the cell
 _PER_TURN = {2: 14, 3: 12}  # edges around a circle
 _ROUNDS = {2: 10, 3: 4}  # of refinement around folded and rough simplices
+_CROWDED = 25_000  # simplices beyond which a mesh is not refined for its shape
 _LINEAR = {1: 1, 2: 2, 3: 4}  # gmsh's types of the line, the triangle and the tetrahedron
 
 
@@ -34,7 +35,7 @@ def objection(cell: Cell) -> str | None:
 
 
 def unstructured(
-    cell: Cell, mesh_size: float, degree: int, *, tol: float = math.inf, anywhere: bool = False
+    cell: Cell, mesh_size: float, degree: int, *, tol: float, anywhere: bool
 ) -> Patches:
     """Simplices of the given degree, about `mesh_size` long or less, and curved to `tol`.
 
@@ -44,7 +45,7 @@ def unstructured(
     count = (2 if cell.dim == 2 else 5) * math.prod(side / mesh_size + 1 for side in cell.size)
     reserve(count)
     scale = model.SIDE / max(cell.size)
-    seconds = 30 + 2 * len(cell.placed()) + 1e-3 * count
+    seconds = 120 + 5 * len(cell.placed()) + 1e-3 * count
     origins = [np.zeros(cell.dim)] * 4
     if cell.periodic:
         origins = [*origins[: not anywhere], *_clear_origins(cell)]
@@ -55,7 +56,7 @@ def unstructured(
             with session(seconds) as gmsh:
                 pieces = model.build(gmsh, drawn, unite=attempt % 2 == 0)
                 _set_sizes(gmsh, mesh_size * scale, _PER_TURN[cell.dim] * 1.5**attempt)
-                curved, phase, defect = _mesh(gmsh, drawn, pieces, degree, tol)
+                curved, phase, defect = _mesh(gmsh, drawn, pieces, degree, max(tol, 1e-11))
         except MeshingError as error:
             failure = error
             continue
@@ -109,15 +110,17 @@ def _mesh(
         _tidy(points, cells, size, cell.periodic)
         carriers = _carriers(gmsh, dim, pieces) if degree > 1 else ()
         curved = curving.curve(points, cells, carriers, degree, size if cell.periodic else None)
-        folded = curving.untangle(curved, size)
-        corners = points[cells[np.union1d(folded, curved.rough(max(tol, 1e-11)))]]
-        widths = np.linalg.norm(corners[:, 1:] - corners[:, :1], axis=-1).max(axis=1)
-        if not remaining or (widths**dim).sum() < (1e-10 if dim == 2 else 1e-4) * size.prod():
+        defect = curving.flatten(curved, curving.untangle(curved, size))
+        roughness, widths = curved.roughness(), curved.widths()
+        faults = (defect + roughness * (roughness > tol) * (degree > 2)) * widths**dim / size.prod()
+        # In the plane, far smaller cells than the rest are cheap, and a narrow gap can need them.
+        allowed = tol * (1e-4 if dim == 2 else 0.5)
+        if not remaining or faults.sum() < allowed or len(cells) > _CROWDED:
             break
-        _refine_around(gmsh, cell, corners.mean(axis=1), widths)
+        worst = faults > allowed / np.count_nonzero(faults)
+        _refine_around(gmsh, cell, points[cells[worst]].mean(axis=1), widths[worst])
         gmsh.model.mesh.clear()
-    defect = curving.flatten(curved, folded)
-    _verify(cell, curved, phase)
+    _verify(cell, curved, phase, defect > 0)
     return curved, phase, defect
 
 
@@ -173,13 +176,14 @@ def _project(gmsh: Any, rank: int, tag: int, points: Array) -> Array:
 
 
 def _refine_around(gmsh: Any, cell: Cell, centers: Array, widths: Array) -> None:
-    """Ask for edges under half the `widths` near the `centers`, and near their periodic copies."""
+    """Ask for edges of about half the `widths` near the `centers`, and near their periodic copies."""
     field = gmsh.model.mesh.field
     steps = np.array(list(np.ndindex(*[3] * cell.dim))) - 1 if cell.periodic else np.zeros((1, 1))
-    octaves = np.floor(np.log2(widths))
+    octaves = np.rint(np.log2(widths))
     for octave in np.unique(octaves).tolist():
-        spots = (centers[octaves == octave, None] + steps * cell.size).reshape(-1, cell.dim)
-        reach = 2 * 2**octave
+        reach, spots = 2 * 2**octave, centers[octaves == octave]
+        spots = spots[np.unique(spots // (reach / 8), return_index=True, axis=0)[1]]
+        spots = (spots[:, None] + steps * cell.size).reshape(-1, cell.dim)
         spots = spots[((spots > -reach) & (spots < np.add(cell.size, reach))).all(axis=1)]
         tags = [gmsh.model.addDiscreteEntity(0) for _ in spots]
         for tag, spot in zip(tags, spots.tolist(), strict=True):
@@ -188,10 +192,10 @@ def _refine_around(gmsh: Any, cell: Cell, centers: Array, widths: Array) -> None
         field.setNumbers(distance, "PointsList", tags)
         for name, value in {
             "InField": distance,
-            "DistMin": reach / 4,
+            "DistMin": reach / 8,
             "SizeMin": reach / 4,
             "DistMax": model.SIDE,
-            "SizeMax": 0.7 * model.SIDE,
+            "SizeMax": model.SIDE,
         }.items():
             field.setNumber(size, name, value)
     sizes = [int(tag) for tag in field.list() if field.getType(tag) == "Threshold"]
@@ -200,7 +204,7 @@ def _refine_around(gmsh: Any, cell: Cell, centers: Array, widths: Array) -> None
     field.setAsBackgroundMesh(least)
 
 
-def _verify(cell: Cell, curved: curving.Curved, phase: Array) -> None:
+def _verify(cell: Cell, curved: curving.Curved, phase: Array, flattened: Array) -> None:
     """OpenCASCADE can lose a shape without a word: compare the mesh with the cell itself."""
     shape = curved.coefficients[curved.index]
     volumes = np.abs(np.linalg.det(shape[:, 1 : cell.dim + 1] - shape[:, :1])) / math.factorial(
@@ -210,5 +214,5 @@ def _verify(cell: Cell, curved: curving.Curved, phase: Array) -> None:
         raise MeshingError("the elements are flat or overlap")
     middle = modes.values(np.full((1, cell.dim), 1 / (cell.dim + 1)), curved.degree)
     wrong = cell.phase_at((middle @ shape)[:, 0]) != phase
-    if curved.degree > 1 and volumes[wrong].sum() > 1e-4 * volumes.sum():
+    if curved.degree > 1 and volumes[wrong & ~flattened].sum() > 1e-4 * volumes.sum():
         raise MeshingError("a shape was lost or cut wrongly")
