@@ -15,6 +15,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from effcond.heat.body import Body
+from effcond.heat.capacity import Line
 from effcond.heat.terms import Matrix
 from effcond.support.types import Array
 
@@ -31,19 +32,25 @@ class Step(NamedTuple):
 Weighted = list[tuple[float, Matrix]]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Balance:
     """The heat balance of a body's nodes at `time`, at the end of `step` if there is one."""
 
     body: Body
     time: float
     step: Step | None = None
+    _line: Line | None = None  # of the latest tangent
 
     @property
     def linear(self) -> bool:
         if self.step and not self.body.storage.linear:
             return False
         return self._theta == 0 or all(term.linear for term in self.body.terms)
+
+    @property
+    def stiff(self) -> bool:
+        """Whether storage may be lost in the rounding of conduction, so a solve needs refining."""
+        return self.step is None or self.step.length * self.body.rate > 1e6
 
     def instants(self, T: Array) -> list[tuple[float, Array, float]]:
         """The weight, temperatures and time of each evaluation of f."""
@@ -66,7 +73,8 @@ class Balance:
         if self._theta:
             parts = [(self._theta, term.tangent(T, self._end)) for term in self.body.terms]
         if self.step:
-            capacity = self.body.storage.tangent(self.step[:2], (T, self.time))
+            ends = self.step[:2], (T, self.time)
+            capacity, self._line = self.body.storage.tangent(*ends, self._line)
             parts.append((1 / self.step.length, capacity))
         return [part for part in parts if part[1] is not None]
 
@@ -100,5 +108,6 @@ class Balance:
         return (1 - self._theta) * self._outflow(self.step.temperature, self.start)
 
     def _outflow(self, T: Array, t: float) -> Array:
-        first, *others = (term.outflow(T, t) for term in self.body.terms)
-        return sum(others, first)
+        conduction = self.body.conduction
+        conducted = conduction.outflow(T, t) if self.stiff else conduction.quick_outflow(T, t)
+        return sum((term.outflow(T, t) for term in self.body.external), conducted)

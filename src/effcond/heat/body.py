@@ -73,6 +73,18 @@ class Body:
         return Storage(self.volume)
 
     @cached_property
+    def rate(self) -> float:
+        """About how fast the quickest node follows its neighbors; infinite if that can change."""
+        if not (self.conduction.constant and self.storage.constant):
+            return np.inf
+        T = np.zeros(len(self.used))
+        conductance, capacity = (
+            self.conduction.tangent(T, 0),
+            self.storage.tangent((T, 0), (T, 0))[0],
+        )
+        return float((conductance.diagonal()[self.used] / capacity.diagonal()[self.used]).max())
+
+    @cached_property
     def locator(self) -> Locator:
         return Locator(self.mesh)
 

@@ -7,17 +7,27 @@ so that it cannot jump over a latent heat (Grove, 1985, section 5.9).
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from effcond.errors import InputError
 from effcond.geometry.quadrature import product_rule
-from effcond.heat.table import Table, derivative, integral
+from effcond.heat.table import Table, derivative, integral, inverse_integral
 from effcond.heat.values import Scalar, State
 from effcond.support.types import Array
 
-SAMPLES = 8192  # at least so many of a capacity function, over the temperatures of one step
+SAMPLES = 4096  # at least so many of a capacity function, over the temperatures of one step
+
+
+class Line(NamedTuple):
+    """What an iteration of Newton's method took for the enthalpy: at each point a straight line."""
+
+    T: Array
+    slope: Array
+
+    def at(self, points: Array | slice) -> Line:
+        return Line(self.T[points], self.slope[points])
 
 
 class HeatCapacity:
@@ -26,6 +36,7 @@ class HeatCapacity:
     def __init__(self, given: Any) -> None:
         self.value = Scalar(given, "heat_capacity", sign="positive")
         self.depends = self.value.depends
+        self._latest: tuple[Any, Table] | None = None
         if isinstance(given, Table) and given.values.min() <= 0:
             raise InputError(f"heat_capacity must be positive, but has {given.values.min():g}")
 
@@ -39,11 +50,12 @@ class HeatCapacity:
         values = (self.value(State(new.x, middle, old.T + s * rise)) for s in shares[:, 0])
         return rise * sum(weight * value for weight, value in zip(weights, values, strict=True))
 
-    def slope(self, old: State, new: State) -> Array:
-        """The derivative of `change` by the new temperature."""
-        if self.depends == {"T"}:
-            return self._table(old, new)(new.T)
-        return self.value(new._replace(t=(old.t + new.t) / 2))
+    def slope(self, old: State, new: State, earlier: Line | None = None) -> Array:
+        """The derivative of `change` by the new temperature, or a chord that serves better."""
+        if self.depends != {"T"}:
+            return self.value(new._replace(t=(old.t + new.t) / 2))
+        table = self._table(old, new)
+        return table(new.T) if earlier is None else _chord(table, new.T, earlier)
 
     def _table(self, old: State, new: State) -> Table:
         if isinstance(self.value.given, Table):
@@ -52,9 +64,14 @@ class HeatCapacity:
         span = max(high - low, 1e-6 * abs(high)) or 1e-6
         # Multiples of a power of two stay put while Newton's method moves the temperatures.
         spacing = 2.0 ** math.floor(math.log2(span / SAMPLES))
-        knots = spacing * np.arange(math.floor(low / spacing), math.floor(high / spacing) + 2)
-        values = self.value(State(np.zeros((len(knots), 1)), new.t, knots))
-        return Table(knots, np.broadcast_to(values, knots.shape), of="T")
+        lattice = (spacing, math.floor(low / spacing), math.floor(high / spacing) + 2)
+        latest = self._latest
+        if latest is None or latest[0] != lattice:
+            knots = spacing * np.arange(*lattice[1:])
+            values = self.value(State(np.zeros((len(knots), 1)), new.t, knots))
+            latest = lattice, Table(knots, np.broadcast_to(values, knots.shape), of="T")
+            self._latest = latest
+        return latest[1]
 
 
 class Enthalpy:
@@ -72,10 +89,24 @@ class Enthalpy:
     def change(self, old: State, new: State) -> Array:
         return self.value(new) - self.value(old)
 
-    def slope(self, old: State, new: State) -> Array:
+    def slope(self, old: State, new: State, earlier: Line | None = None) -> Array:
         slope = self.value.slope(new)
         self.value.demand(slope > 0, "rising with temperature", self.value(new), new)
         return slope
+
+
+def _chord(capacity: Table, T: Array, earlier: Line) -> Array:
+    """The capacity; but where the last iteration crossed a latent heat, the chord back to it.
+
+    That iteration meant to give a point some heat. If so much would leave it melting, yet it
+    landed beyond the melting range, its own capacity would send it to and fro many times.
+    """
+    tangent = capacity(T)
+    meant = integral(capacity, earlier.T) + earlier.slope * (T - earlier.T)
+    gap = T - inverse_integral(capacity, meant)
+    apart = np.abs(gap) > 1e-11 * np.abs(T).max()
+    chord = (integral(capacity, T) - meant) / np.where(apart, gap, np.inf)
+    return np.where(chord > 2 * tangent, chord, tangent)
 
 
 def storage_of(heat_capacity: Any, enthalpy: Any) -> HeatCapacity | Enthalpy | None:

@@ -146,7 +146,7 @@ class Loss:
             raise OutOfRange(
                 f"Radiation on {self.condition._selection}: {whose} is at "
                 f"{show(temperature.min())}, below absolute zero ({self.absolute_zero:g}), at "
-                f"t = {state.t:.6g}. Radiation needs kelvin; for Celsius, pass "
+                f"t = {state.t:.6g}. If these are degrees Celsius, pass "
                 "Problem(..., absolute_zero=-273.15)"
             )
         return np.asarray(temperature - self.absolute_zero)

@@ -9,6 +9,7 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.heat.values import Scalar, State, Value
 from effcond.properties.conductivity import Uniaxial, uniaxial_tensors, unit_axis
+from effcond.result import Result
 from effcond.support.types import Array
 
 
@@ -16,6 +17,11 @@ class Conductivity:
     """Gives numbers (n,) or tensors (n, dim, dim) at n points; n is 1 if they are all alike."""
 
     def __init__(self, given: Any, orientation: Any) -> None:
+        if isinstance(given, Result):
+            raise InputError(
+                'the conductivity is a whole Result: pass result.tensor, result.to_3d("x") or '
+                "Uniaxial(result.longitudinal, result.value)"
+            )
         self.uniaxial = given if isinstance(given, Uniaxial) else None
         if self.uniaxial:
             for name in ("along", "across"):
@@ -114,7 +120,7 @@ def heat_flux(k: Array, gradient: Array) -> Array:
     """-k ∇T, (n, dim), for numbers or tensors k."""
     if k.ndim == 1:
         return -k[:, None] * gradient
-    return -sum(k[:, :, j] * gradient[:, j, None] for j in range(gradient.shape[1]))
+    return -np.einsum("...ij,...j->...i", k, gradient)
 
 
 def _in_plane(k: Array, dim: int) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, overload
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,8 +71,8 @@ class History(Sequence[Solution]):
         """`Solution.heat_flow` at each saved time."""
         return np.array([solution.heat_flow(where) for solution in self])
 
-    def write(self, path: str | os.PathLike[str]) -> Any:
-        """Write temperature and flux at every saved time, as a series for ParaView."""
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write temperature and flux at every saved time to an ``.xdmf`` file, for ParaView."""
         from effcond.io.results import write_series
 
-        return write_series(path, self.times, (solution._field() for solution in self))
+        write_series(path, self.times, (solution._field() for solution in self), self[0].mesh)

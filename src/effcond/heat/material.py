@@ -10,7 +10,7 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.geometry.mesh import Mesh
-from effcond.heat.capacity import Enthalpy, HeatCapacity, storage_of
+from effcond.heat.capacity import Enthalpy, HeatCapacity, Line, storage_of
 from effcond.heat.conductivity import Conductivity
 from effcond.heat.values import Scalar, State
 from effcond.support import checks
@@ -100,7 +100,7 @@ class Piecewise:
             members = zip(present, np.split(order, starts[1:]), strict=True)
             self.groups = [(materials[i], mesh.phases[i], points) for i, points in members]
 
-    def __call__(self, function: Callable[..., Array], *states: State) -> Array:
+    def __call__(self, function: Callable[..., Array], *states: State | Line) -> Array:
         """`function(material, *states)` at every point. Numbers among tensors become tensors."""
         parts = []
         for material, name, points in self.groups:

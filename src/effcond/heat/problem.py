@@ -123,7 +123,7 @@ class Problem:
         T = self._nodal(first_guess(body, time) if initial is None else initial, time)
         require_level(body, T, time)
         balance = Balance(body, time)
-        T = newton.solve(balance, T, Solver(self.mesh.dim, loads=1), limit)
+        T = newton.solve(balance, T, Solver(self.mesh, loads=1), limit)
         return Solution(self, checks.frozen(T), time)
 
     def transient(
@@ -180,7 +180,7 @@ class Problem:
 
         last = Solution(self, checks.frozen(self._nodal(initial, clock.start)), clock.start)
         saved, done = [last], 0
-        solver, stability = Solver(self.mesh.dim, self._loads(clock.count)), Stability()
+        solver, stability = Solver(self.mesh, self._loads(clock.count)), Stability()
 
         def history() -> History:
             counts = {"solves": solver.solves, "factorizations": solver.factorizations}
@@ -216,14 +216,14 @@ class Problem:
         if isinstance(initial, Solution):
             same = np.array_equal(initial.mesh.points, points)
             T[used] = initial.temperature[used] if same else initial.at(points[used])
-        elif callable(initial) or np.ndim(initial) == 0:
+        elif not np.iterable(initial):
             T[used] = Scalar(initial, "initial", "tx")(State(points[used], time, T[used]))
-        elif np.shape(initial) == used.shape:
-            T[used] = checks.real_array("initial", np.asarray(initial)[used])
+        elif (given := np.asarray(initial, dtype=object)).shape == used.shape:
+            T[used] = checks.real_array("initial", given[used].tolist())
         else:
             raise InputError(
-                f"initial has shape {np.shape(initial)}, but the mesh has {len(used)} points: pass "
-                "a value for each, a number, a function of x or an earlier Solution"
+                f"initial has shape {given.shape}, but the mesh has {len(used)} points: pass a "
+                "value for each, a number, a function of x or an earlier Solution"
             )
         return T
 

@@ -1,15 +1,19 @@
 """The linear solves of one run, which factors as seldom as it can.
 
-A matrix that comes again is solved with its own factors. One that has changed is first tried
-with the factors of an earlier one as a preconditioner.
+A matrix that has changed is first tried with the factors of an earlier one as a preconditioner.
+It gets its own if that is slow, or if it keeps coming.
 """
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from effcond.errors import ConvergenceError
+from effcond.geometry.mesh import Mesh
 from effcond.heat.balance import Weighted
+from effcond.heat.dissection import factorize_in_order, nested_dissection
 from effcond.heat.terms import Matrix
 from effcond.linalg.amg import amg_cycle
 from effcond.linalg.cg import conjugate_gradients
@@ -24,54 +28,61 @@ PATIENCE = 12  # iterations granted to old factors
 class Solver:
     """Solves on the free nodes. `loads` is the number of solves that one matrix may expect."""
 
-    def __init__(self, dim: int, loads: int) -> None:
-        self.dim, self.loads = dim, loads
+    def __init__(self, mesh: Mesh, loads: int) -> None:
+        self.mesh, self.loads = mesh, loads
         self.factorizations = self.solves = 0
         self.free = np.zeros(0, dtype=bool)
         self._parts: Weighted = []
         self._inverse: Operator | None = None
-        self._own = self._changed = self._direct = False
+        self._own = self._direct = False  # the inverse is of this matrix; it is exact
+        self._uses = 0  # of this matrix
 
     def use(self, free: Array, symmetric: Weighted, drift: Weighted) -> None:
         """Take the matrix of the next solves, as a weighted sum."""
         if not np.array_equal(free, self.free):
             self.free, self._inverse, self._parts = free, None, []
-        self._changed = not same(symmetric + drift, self._parts)
-        if self._changed:
-            self._parts, self._own = symmetric + drift, False
+        if not same(symmetric + drift, self._parts):
+            self._parts, self._own, self._uses = symmetric + drift, False, 0
             self._symmetric = total(symmetric)
             self.matrix = self._symmetric + total(drift) if drift else self._symmetric
             self.diagonal = np.abs(self._symmetric.diagonal()[free])
 
-    def solve(self, rhs: Array, rtol: float | None = None) -> Array:
-        """Solve to `rtol`; or, for a positive definite matrix, to rounding."""
+    def solve(self, rhs: Array, rtol: float, definite: bool) -> Array:
+        """Solve to `rtol` or better. `definite` promises a symmetric positive definite matrix."""
         if not rhs.any():
             return np.zeros_like(rhs)
-        self.solves += 1
-        if self._inverse is not None and self._changed and not self._own and len(rhs) > SMALL:
-            x, converged = self._iterate(rhs, rtol, PATIENCE if self._direct else 3 * PATIENCE)
+        self.solves, self._uses = self.solves + 1, self._uses + 1
+        if self._inverse is not None and not self._own and self._uses <= 2 and len(rhs) > SMALL:
+            x, converged = self._iterate(rhs, rtol, definite, PATIENCE * (1 if self._direct else 3))
             if converged:
                 return x
         if not self._own:
-            self._direct = choose_solver(len(rhs), self.dim, self.loads) == "lu"
+            self._direct = choose_solver(len(rhs), self.mesh.dim, self.loads) == "lu"
             self._inverse = None  # two sets of factors need not be in memory at once
-            build, matrix = (
-                (factorize, self.matrix) if self._direct else (amg_cycle, self._symmetric)
-            )
-            self._inverse, self._own = build(matrix[self.free][:, self.free]), True
+            self._inverse, self._own = self._factored(), True
             self.factorizations += 1
         assert self._inverse is not None
         if self._direct:
             return self._inverse(rhs)
-        x, converged = self._iterate(rhs, rtol, 1000)
+        x, converged = self._iterate(rhs, rtol, definite, 1000)
         if not converged:
-            raise ConvergenceError(
-                "multigrid did not solve the linear system in 1000 iterations: look for very "
-                "thin cells or extreme ratios of conductivity"
-            )
+            raise ConvergenceError("multigrid did not solve the linear system in 1000 iterations")
         return x
 
-    def _iterate(self, rhs: Array, rtol: float | None, limit: int) -> tuple[Array, bool]:
+    def _factored(self) -> Operator:
+        free = self.free
+        if not self._direct:
+            return amg_cycle(self._symmetric[free][:, free])
+        if self._order is None:
+            return factorize(self.matrix[free][:, free])
+        order = (np.cumsum(free) - 1)[self._order[free[self._order]]]
+        return factorize_in_order(self.matrix[free][:, free], order)
+
+    @cached_property
+    def _order(self) -> Array | None:
+        return nested_dissection(self.mesh)
+
+    def _iterate(self, rhs: Array, rtol: float, definite: bool, limit: int) -> tuple[Array, bool]:
         assert self._inverse is not None
         everywhere = np.zeros(len(self.free))
 
@@ -79,8 +90,8 @@ class Solver:
             everywhere[self.free] = x
             return (self.matrix @ everywhere)[self.free]
 
-        if rtol is None:
-            found = conjugate_gradients(apply, rhs, self._inverse, 1e-22, max_iterations=limit)
+        if definite:
+            found = conjugate_gradients(apply, rhs, self._inverse, rtol**2, max_iterations=limit)
             return found.x, found.converged
         return conjugate_residuals(apply, rhs, self._inverse, 1 / self.diagonal, rtol, limit)
 

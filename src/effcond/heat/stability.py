@@ -13,6 +13,7 @@ from scipy.linalg import eigh
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from effcond.errors import InputError
+from effcond.geometry.mesh import Mesh
 from effcond.heat.balance import Balance, Weighted
 from effcond.heat.solver import Solver, same, total
 from effcond.heat.terms import Matrix
@@ -35,7 +36,7 @@ class Stability:
         if step is None or step.theta >= 0.5:
             return
         free = body.held(balance.time).free
-        capacity = body.storage.tangent(step[:2], step[:2])
+        capacity, _ = body.storage.tangent(step[:2], step[:2])
         conductances = Balance(body, balance.start).tangent(step.temperature)
         parts, moved = [*conductances, (1.0, capacity)], not np.array_equal(free, self._free)
         if not free.any() or (same(parts, self._parts) and not moved):
@@ -50,7 +51,7 @@ class Stability:
             if step.length * max(growth, 1.0) ** 4 <= self.limit:
                 return
         self._free, (self._conductance, self._capacity) = free, diagonals
-        rate = _fastest_rate(conductance, capacity, free, body.mesh.dim)
+        rate = _fastest_rate(conductance, capacity, free, body.mesh)
         self.limit = 2 / ((1 - 2 * step.theta) * rate) if rate > 0 else math.inf
         if step.length > self.limit:
             unit = 10.0 ** (math.floor(math.log10(self.limit)) - 2)
@@ -61,7 +62,7 @@ class Stability:
             )
 
 
-def _fastest_rate(conductance: Matrix, capacity: Matrix, free: Array, dim: int) -> float:
+def _fastest_rate(conductance: Matrix, capacity: Matrix, free: Array, mesh: Mesh) -> float:
     """The largest λ of K v = λ C v on the free nodes."""
     K, C = conductance[free][:, free], capacity[free][:, free]
     count = K.shape[0]
@@ -69,13 +70,15 @@ def _fastest_rate(conductance: Matrix, capacity: Matrix, free: Array, dim: int) 
         return float(eigh(K.toarray(), C.toarray(), eigvals_only=True)[-1])
     # ARPACK's tolerance is absolute for small eigenvalues, so the units are divided out.
     k, c = abs(K.diagonal()).max(), C.diagonal().max()
-    solver = Solver(dim, loads=100)
+    solver = Solver(mesh, loads=100)
     solver.use(free, [(1 / c, capacity)], [])
     (rate,) = eigsh(
         K / k,
         k=1,
         M=C / c,
-        Minv=LinearOperator((count, count), lambda v: solver.solve(v.ravel()), dtype=float),
+        Minv=LinearOperator(
+            (count, count), lambda v: solver.solve(v.ravel(), 1e-10, True), dtype=float
+        ),
         which="LA",
         v0=np.random.default_rng(0).standard_normal(count),
         tol=ACCURACY,

@@ -82,6 +82,17 @@ def integral(table: Table, at: Array) -> Array:
     return table._areas[row] + (at - knot) * table((at + knot) / 2)
 
 
+def inverse_integral(table: Table, areas: Array) -> Array:
+    """Where the `integral` of a positive table has these values."""
+    row = np.maximum(np.searchsorted(table._areas, areas, side="right") - 1, 0)
+    rest, value = areas - table._areas[row], table.values[row]
+    slope: Array | float = 0.0
+    if table.kind == "linear":
+        slope = np.append(np.diff(table.values) / np.diff(table.arguments), 0)[row] * (rest > 0)
+    root = np.sqrt(np.maximum(value**2 + 2 * slope * rest, 0))
+    return table.arguments[row] + 2 * rest / (value + root)
+
+
 def derivative(table: Table) -> Table:
     """The slopes of a linear table of two rows or more. They hold beyond its ends."""
     slopes = np.diff(table.values) / np.diff(table.arguments)

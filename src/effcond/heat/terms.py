@@ -15,6 +15,7 @@ import numpy as np
 
 from effcond.fem.assembly import Integrals
 from effcond.geometry.mesh import Mesh
+from effcond.heat.capacity import Line
 from effcond.heat.conditions import Loss
 from effcond.heat.conductivity import heat_flux
 from effcond.heat.material import Material, Piecewise
@@ -64,9 +65,13 @@ class Conduction(VolumeTerm):
         self._last: tuple[Array | None, Array] = (None, np.zeros(0))
 
     def outflow(self, T: Array, t: float) -> Array:
-        if not self.constant:
-            flux = heat_flux(self._k(self._state(T, t)), self.integrals.gradients(T))
-            return -self.integrals.flux_load(flux)
+        flux = heat_flux(self._k(self._state(T, t)), self.integrals.gradients(T))
+        return -self.integrals.flux_load(flux)
+
+    def quick_outflow(self, T: Array, t: float) -> Array:
+        """The same from a constant matrix, which loses digits in a very good conductor."""
+        if self._matrix is None:
+            return self.outflow(T, t)
         # A step asks twice about its first temperatures, which nobody changes in place.
         seen, product = self._last
         if seen is not T:
@@ -127,15 +132,22 @@ class Storage(VolumeTerm):
         states = self.volume.state(*old), self.volume.state(*new)
         return self.integrals.load(self.each(lambda m, a, b: m._storage.change(a, b), *states))
 
-    def tangent(self, old: tuple[Array, float], new: tuple[Array, float]) -> Matrix:
-        return self._matrix if self.constant else self._mass(self._state(*old), self._state(*new))
+    def tangent(
+        self, old: tuple[Array, float], new: tuple[Array, float], earlier: Line | None = None
+    ) -> tuple[Matrix, Line | None]:
+        """The capacity matrix; and its line, to pass as `earlier` in the next iteration."""
+        if self.constant:
+            return self._matrix, None
+        states = self._state(*old), self._state(*new)
+        slopes = self._slopes(*states, *([earlier] if earlier else []))
+        return self.integrals.mass(slopes), Line(states[1].T, slopes)
 
     @cached_property
     def _matrix(self) -> Matrix:
-        return self._mass(self.volume.state(), self.volume.state())
+        return self.integrals.mass(self._slopes(self.volume.state(), self.volume.state()))
 
-    def _mass(self, old: State, new: State) -> Matrix:
-        return self.integrals.mass(self.each(lambda m, a, b: m._storage.slope(a, b), old, new))
+    def _slopes(self, *states: State | Line) -> Array:
+        return self.each(lambda material, *states: material._storage.slope(*states), *states)
 
 
 class Exchange:
