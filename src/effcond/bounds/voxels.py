@@ -30,7 +30,7 @@ _MOST_ANISOTROPIC = 1e10
 def objection(image: Image, properties: PhaseTable) -> str | None:
     """Why an image cannot be bounded, or None."""
     if _anisotropy(properties) > _MOST_ANISOTROPIC:
-        return "beside a tensor that is off the axes, every phase must conduct in all directions or none"
+        return "with a tensor off the axes, each phase must conduct in all directions or in none"
     return None
 
 
