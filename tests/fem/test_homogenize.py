@@ -152,6 +152,24 @@ def test_coordinates_saved_with_six_digits_give_the_same_tensor():
     assert rough.tensor == pytest.approx(solve(mesh, {0: 1, 1: 10}).tensor, abs=2e-5)
 
 
+@pytest.mark.parametrize("resistance", [0, 0.2])
+def test_faces_may_join_the_same_nodes_differently(resistance):
+    # Five tetrahedra a cube, mirrored from cube to cube: after three, the diagonals cross.
+    corners = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [0, 1, 1]])
+    five = np.array(
+        [corners, *(np.where(np.eye(4)[i, :, None], 1 - c, corners) for i, c in enumerate(corners))]
+    )
+    cubes = np.argwhere(np.ones((3, 3, 3)))[:, None, None]
+    tetrahedra = (cubes + np.where(cubes % 2, 1 - five, five)).reshape(-1, 4, 3)
+    x = ELEMENTS["tetra"].shape(ELEMENTS["tetra10"].nodes) @ tetrahedra
+    points, nodes = np.unique(
+        np.rint(2 * x).reshape(-1, 3).astype(int), axis=0, return_inverse=True
+    )
+    mesh = ec.Mesh(points / 6, [("tetra10", nodes.reshape(-1, 10))], periodic=True)
+    result = solve(mesh.with_regions(lambda x: x[:, 0] > 1 / 3), {0: 1, 1: 4}, resistance)
+    assert result.tensor == pytest.approx(np.diag([1 / (0.5 + 2 * resistance), 3, 3]), abs=1e-11)
+
+
 def test_a_period_may_have_any_outline():
     mesh = painted([[0], [0], [1]], periodic=True)
     x = mesh.points
@@ -229,3 +247,24 @@ def test_a_public_mesh_whose_faces_differ_works_between_plates_only(data):
     assert solve(path, props).tensor.diagonal() == pytest.approx([1, 1, 1])
     with pytest.raises(ec.InputError, match=r"[xyz]min and [xyz]max"):
         solve(ec.read_mesh(path, periodic=True), props)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "sfepy/square_triquad.mesh",
+        "sgio/sg33_inclusion_cylinder_meshsize01.inp",
+        "FerriteGmsh/quadhex_serendipity1.msh",
+        "FerriteMeshParser/3D_UnitVolume_QuadraticHexahedron.inp",
+    ],
+)
+def test_public_meshes_of_one_material_give_it_back(data, name):
+    mesh = ec.read_mesh(data / name)
+    result = solve(mesh, dict.fromkeys(mesh.phases, (2, 3, 5)))
+    assert result.tensor.diagonal() == pytest.approx([2, 3, 5][: mesh.dim])
+
+
+def test_a_public_part_is_refused(data):
+    mesh = ec.read_mesh(data / "meshio/insulated-4.1.msh")
+    with pytest.raises(ec.InputError, match="not a box"):
+        solve(mesh, dict.fromkeys(mesh.phases, 1))

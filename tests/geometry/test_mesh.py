@@ -119,3 +119,14 @@ def test_regions_and_boundaries_reach_meshio():
     ]
     with pytest.raises(InputError, match="each of the 4 cells"):
         mesh.with_regions([1, 2])
+
+
+@pytest.mark.parametrize("kind", SOLIDS)
+def test_every_kind_comes_back_from_meshio_with_its_facets(kind):
+    element = ELEMENTS[kind]
+    facet, local = element.facets[0]
+    cells = [(kind, [range(len(element.nodes))])]
+    mesh = Mesh(element.nodes, cells, ["steel"], boundaries={"side": [(facet, [local])]})
+    back = Mesh.from_meshio(mesh.to_meshio())
+    assert (back.blocks[0].kind, back.phases) == (kind, ("steel",))
+    assert sorted(back.boundaries["side"][0].nodes[0]) == sorted(local)

@@ -143,7 +143,7 @@ class Faces:
 def _resistances(tensors: Array, shape: Array) -> tuple[Array, Array]:
     """Each voxel's resistances along the axes (inf in a pore), and those between two axes."""
     dim = len(shape)
-    solid = tensors.any(axis=(-2, -1))
+    solid = np.trace(tensors, axis1=-2, axis2=-1) > 0
     resistance = np.zeros_like(tensors)
     resistance[solid] = np.linalg.inv(tensors[solid]) * shape
     own = np.where(solid[..., None], np.diagonal(resistance, axis1=-2, axis2=-1), np.inf)

@@ -21,7 +21,8 @@ from effcond.fem.joints import (
 )
 from effcond.fem.links import Links
 from effcond.fem.loads import Solution, solve_loads
-from effcond.fem.outline import Outline, check_box, check_holes, twins
+from effcond.fem.outline import Outline, check_box, check_holes
+from effcond.fem.twins import twins
 from effcond.geometry.blocks import Block, Facets, facets
 from effcond.geometry.fields import MeshField
 from effcond.geometry.mesh import Mesh
@@ -140,11 +141,10 @@ def _inner(sides: Facets, properties: PhaseTable, least: float) -> Contacts:
 
 
 def _wrapped(mesh: Mesh, outline: Outline, properties: PhaseTable, least: float) -> Contacts:
-    one, other, order = twins(mesh, outline)
+    one, other, slots = twins(mesh, outline)
     region = outline.block.region
     resistance = resistances(properties, region[one], region[other], least)
-    slots = outline.slots[one], outline.slots[other[:, None], order]
-    return Contacts(outline.block.kind, *slots, resistance, wraps=True)
+    return Contacts(outline.block.kind, outline.slots[one], slots, resistance, wraps=True)
 
 
 def _first_slots(blocks: Sequence[Block]) -> Iterator[Array]:

@@ -109,7 +109,7 @@ def _periodic(
     twin = body.joined.twin
     shifts = np.rint(ramp[twin] - ramp)
     cluster, winds = windings(part, twin, shifts)
-    free = winds.any(axis=1)[cluster] & (twin == np.arange(len(twin)))
+    free = winds[cluster].any(axis=1) & (twin == np.arange(len(twin)))
     free[_pins(body, cluster)] = False
     unknowns = Unknowns(body, free, len(directions))
     for j in range(len(body.size)) if unknowns.solver == "lu" else directions:

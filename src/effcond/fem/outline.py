@@ -1,4 +1,4 @@
-"""The outer facets of a mesh: on the faces of its box, paired across the period, or at holes."""
+"""The outer facets of a mesh: on the faces of its box, or at holes."""
 
 from __future__ import annotations
 
@@ -81,40 +81,6 @@ def check_box(mesh: Mesh, outlines: Sequence[Outline]) -> None:
         )
 
 
-def twins(mesh: Mesh, outline: Outline) -> tuple[Array, Array, Array]:
-    """Pairs of facets a period apart, and for each node of the first its place in the second."""
-    facets = np.flatnonzero((outline.face >= 0) | bool(mesh.period))
-    if not len(facets):
-        return facets, facets, np.zeros(outline.slots[facets].shape, dtype=int)
-    size, own = np.array(mesh.size), np.arange(len(facets))
-    folded = (outline.center[facets] - mesh.origin) % size % size  # the first may round up to size
-    nearest = KDTree(folded, boxsize=size).query(folded, k=2)[1].clip(max=len(facets) - 1)
-    mate = np.where(nearest[:, 0] == own, nearest[:, 1], nearest[:, 0])
-    one, other = facets, facets[mate]
-    shift = np.rint((outline.center[other] - outline.center[one]) / size) * size
-    x = mesh.points[outline.block.nodes[one]] + shift[:, None]
-    y = mesh.points[outline.block.nodes[other]]
-    squares = ((x[:, :, None] - y[:, None]) ** 2).sum(axis=-1)
-    matched = (squares.min(axis=2).max(axis=1) <= outline.slack[one] ** 2) & shift.any(axis=1)
-    matched &= mate[mate] == own
-    if not matched.all():
-        raise InputError(_mismatch(mesh, outline, facets[~matched]))
-    first = own < mate
-    return one[first], other[first], squares[first].argmin(axis=2)
-
-
-def _mismatch(mesh: Mesh, outline: Outline, lonely: Array) -> str:
-    found = f"{len(lonely)} facets have no twin, one near {_place(outline.center[lonely[0]])}"
-    if mesh.period:
-        return f"The mesh does not have period={mesh.period}: {found}. Mesh its pores too."
-    axes = np.unique(outline.face[lonely] // 2)
-    faces = "; ".join(f"{face_name(2 * axis)} and {face_name(2 * axis + 1)}" for axis in axes)
-    return (
-        f"The mesh is not periodic: its faces {faces} do not match ({found}). Mesh opposite "
-        "faces alike, or pass periodic=False to measure between plates."
-    )
-
-
 def check_holes(mesh: Mesh, outlines: Sequence[Outline]) -> None:
     """Refuse a hole that is none: cells that touch there without sharing nodes."""
     columns = [
@@ -141,7 +107,7 @@ def check_holes(mesh: Mesh, outlines: Sequence[Outline]) -> None:
             who = f"Regions {a!r} and {b!r}" if a != b else f"Two parts of region {a!r}"
             raise InputError(
                 f"{who} touch but share no nodes, as at cells {cells[0]} and {cells[1]} near "
-                f"{_place(probes[hits[0]])}, so no heat could cross. Mesh them together (in Gmsh: "
+                f"{place(probes[hits[0]])}, so no heat could cross. Mesh them together (in Gmsh: "
                 "BooleanFragments or Coherence). For a debonded interface, share the nodes and "
                 "set interface_resistance=inf."
             )
@@ -166,5 +132,5 @@ def _contain(points: Array, block: Block, probes: Array) -> Array:
     return (element.outside(xi) <= 1e-9) & (np.abs(step).max(axis=1) < 1e-6)
 
 
-def _place(point: Array) -> str:
+def place(point: Array) -> str:
     return "(" + ", ".join(f"{x:.4g}" for x in point) + ")"

@@ -13,6 +13,7 @@ from effcond.errors import InputError
 from effcond.geometry.base import Geometry
 from effcond.geometry.blocks import Block, surface, used_nodes, volumes, within
 from effcond.geometry.mesh_checks import checked
+from effcond.geometry.mesh_export import to_meshio
 from effcond.geometry.mesh_input import as_blocks, as_boundary, as_points, present
 from effcond.support import checks
 from effcond.support.types import Array, Phase
@@ -206,26 +207,10 @@ class Mesh(Geometry):
         """A `meshio.Mesh`, which `from_meshio` turns back into this mesh.
 
         The cell data ``"region"`` holds each cell's phase if these are integers, and otherwise
-        its index into ``phases``. Named regions are cell sets too, and boundaries point sets.
+        its index into ``phases``. Named regions are cell sets too. A boundary that was given by
+        its nodes is a point set; one given by its facets is a cell set of them, in region -1.
         """
-        import meshio
-
-        tagged = all(isinstance(phase, int) for phase in self.phases)
-        tags = np.array(self.phases) if tagged else np.arange(len(self.phases))
-        return meshio.Mesh(
-            self.points.copy(),
-            [(block.kind, block.nodes.copy()) for block in self.blocks],
-            cell_data={"region": [tags[block.region] for block in self.blocks]},
-            cell_sets={
-                str(phase): [np.flatnonzero(block.region == i) for block in self.blocks]
-                for i, phase in enumerate(() if tagged else self.phases)
-            },
-            point_sets={
-                str(name): np.unique(np.concatenate([block.nodes.ravel() for block in facets]))
-                for name, facets in self._facets.items()
-                if facets
-            },
-        )
+        return to_meshio(self.points, self.blocks, self.phases, self._boundaries)
 
     def _changed(self, points: Array, cells: Iterable[Any], phases: Any, check: bool) -> Mesh:
         return Mesh(
