@@ -43,7 +43,7 @@ for ax, degrees in zip(discs, (0, 15.4, 27.7, 52.7, 90), strict=True):
     material = heat.Material(ec.rotate((ALONG, ACROSS), degrees=degrees))
     solution = heat.Problem(mesh, material, [hot, cold]).steady()
     solution.plot(ax=ax, levels=np.linspace(-0.05, 1.05, 12), colorbar=False)
-    ax.set_title(f"fibers at {degrees}°: {solution.heat_flow(cold):.3g} W/mK")
+    ax.set_title(f"fibers at {degrees}°: {solution.heat_flow(cold):.2g} W/mK")
     curves.plot(np.degrees(angles), solution.at(rim), label=f"{degrees}°")
 curves.set(xlabel="place on the bare rim, degrees", ylabel="(T − sink) / (heater − sink)")
 curves.legend(title="fibers")

@@ -136,3 +136,12 @@ def test_an_insulated_wire_from_a_gmsh_file(data):
     exact = 5 * inner**2 * (1 / (2 * 7 * outer) + np.log(outer / inner) / 20 + 1 / 400)
     assert solution.at((0, 0)) == pytest.approx(exact, rel=0.03)
     assert solution.heat_flow("convection") == pytest.approx(5 * solution.integral(1, "wire"))
+
+
+@pytest.mark.parametrize("face", [lambda x: np.isclose(x[:, 0], 1), lambda x: x[:, 0] > 0.9999])
+@pytest.mark.parametrize("mesh", [ec.rectangle_mesh(1, (50, 1)), ec.box_mesh(1, (50, 1, 1))])
+def test_the_tolerance_of_a_mask_adds_no_area(mesh, face):
+    conditions = [heat.Flux(face, 1), heat.Flux(lambda x: ~face(x), 2), heat.Temperature("xmin", 0)]
+    solution = heat.Problem(mesh, heat.Material(1), conditions).steady()
+    flows = [solution.heat_flow(where) for where in (*conditions[:2], face)]
+    assert flows == pytest.approx([-1, -2 * (2 * mesh.dim - 1), -1], rel=1e-12)

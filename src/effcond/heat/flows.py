@@ -58,7 +58,7 @@ class Flows:
             if selection.function and not isinstance(patch.points, slice):
                 # Where both masks cross one facet, only the points can tell their overlap.
                 inside = selection.mask(positions(patch.integrals)[patch.points], t)
-                counted = np.where(counted == 1, 1.0, inside)
+                counted = np.where((counted == 0) | (counted == 1), counted, inside)
             flow += patch.spread(counted * term.loss(state)) @ patch.integrals.weights
         return flow
 

@@ -17,6 +17,8 @@ from effcond.support import checks
 from effcond.support.types import Array
 
 FINE = {2: 96, 3: 24}  # Gauss points along each axis of a facet that the edge of a mask crosses
+# A mask of one face reaches around its edges by its tolerance. So small a share is not meant.
+SLIVER = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +105,11 @@ class Surface:
             patches.append(Patch(Integrals(self.mesh.points, self.subset(whole)), slice(None)))
         if cut.any():
             fine = Integrals(self.mesh.points, self.subset(cut), FINE[self.mesh.dim])
-            inside = np.flatnonzero(selection.mask(positions(fine), t))
+            mask = selection.mask(positions(fine), t)
+            area, part = (
+                np.bincount(fine.region, fine.weights * m)[fine.region] for m in (1, mask)
+            )
+            inside = np.flatnonzero((mask & (part > SLIVER * area)) | (part >= (1 - SLIVER) * area))
             if len(inside):
                 patches.append(Patch(fine, inside))
         return patches
