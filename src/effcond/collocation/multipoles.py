@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, minres
 
 from effcond.collocation.fibers import Fibers
-from effcond.collocation.interaction import Interaction, log_binomials
+from effcond.collocation.interaction import Interaction, binomials, hankel
 from effcond.collocation.sums import origin_sums
 from effcond.support.types import Array
 
@@ -49,21 +49,18 @@ def solve_array(fibers: Fibers, order: int) -> Multipoles:
     n = np.arange(1, order + 1, 2)
     beta = fibers.contrast(n)[:, 0]
     weights, signs = np.sqrt(abs(beta)), np.where(beta < 0, -1.0, 1.0)
-    growth = n * math.log(diameter)
-    # The floor keeps subnormal numbers, which are slow, out of the factorization.
-    coupling = np.exp(np.maximum(log_binomials(n) + (growth[:, None] + growth), -100.0))
-    half = np.arange(n.size)
-    coupling *= origin_sums(fibers.size, n[-1])[half[:, None] + half]
-    coupling *= weights[:, None] * weights
+    coupling = binomials(n, diameter / 2, floor=-100.0)
+    coupling *= hankel(origin_sums(fibers.size, n[-1]))
+    coupling *= weights
     fraction = math.pi * diameter**2 / 4 / fibers.area
     load = np.zeros(n.size)
     load[0] = -weights[0] * diameter / 2
 
     def along(sign: float) -> Array:
-        matrix = sign * coupling
+        matrix = coupling * (sign * weights[:, None])
         matrix.flat[:: n.size + 1] += signs
         matrix[0, 0] -= fraction * abs(beta[0])
-        return np.linalg.solve(matrix, load)
+        return np.linalg.solve(matrix.T, load)  # it is symmetric, and LAPACK reads columns
 
     x = along(-1.0)
     # In a square, a quarter turn takes one load to the other.

@@ -13,6 +13,7 @@ from effcond.support.types import Array
 EPSILON = float(np.finfo(float).eps)
 _MAX_ARRAY_ORDER = 4000  # a dense system of 2,000 unknowns
 _SAFETY = 4.0  # twice Céa's factor
+_REFLECTIONS = np.geomspace(1, 1e6, 40)
 _PROBES = np.array([1, 4, 16, 64, 256, 4096])  # harmonics at which the contrast is sampled
 
 
@@ -23,16 +24,18 @@ def limit(fibers: Fibers) -> int:
 
 def expected_orders(fibers: Fibers, tol: float) -> Array:
     """About how many harmonics each fiber needs for `tol`."""
-    decay, digits = fibers.decay, max(-math.log(tol), 4.0)
-    orders = (digits + 2) / (2 * decay) + 2
-    if orders.max() > 40:
-        # Each reflection loses a factor β, so at moderate contrast the images fade before they
-        # crowd: the k-th lies 1/k radii deep, and the worst k gives this order.
-        fading = -math.log(min(max(abs(fibers.contrast(_PROBES)).max(), 0.1), 1 - 1e-9))
-        faded = (digits + np.log1p(1 / decay)) ** 2 / (12 * fading)
-        # A small neighbor's first image is already shallow.
+    decay = fibers.decay
+    digits = max(-math.log(tol), 4.0) + np.log1p(1 / decay)
+    orders = digits / (2 * decay) + 2
+    if orders.max() > 60:
+        # The k-th image lies ξ coth(kξ) radii deep and has lost a factor β at each reflection,
+        # so at moderate contrast the images fade before they crowd. The worst k decides.
+        fading = -math.log(max(abs(fibers.contrast(_PROBES)).max(), 0.1))
+        k = _REFLECTIONS[:, None]
+        faded = (0.6 * digits - fading * (k - 1)) * np.tanh(k * decay) / decay
+        # A small neighbor's first image is shallow already.
         shallow = digits * fibers.radius / fibers.radius.min()
-        orders = np.minimum(orders, np.maximum(faded, shallow))
+        orders = np.minimum(orders, np.maximum(faded.max(axis=0), shallow))
     return orders
 
 

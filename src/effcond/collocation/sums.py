@@ -9,11 +9,13 @@ They are made independent of it here: S_1 is doubly periodic, with derivatives -
 The shorter side of the cell has length 1 throughout.
 """
 
+import functools
 import math
 
 import numpy as np
 from scipy.special import gammaln, zeta
 
+from effcond.support.checks import frozen
 from effcond.support.types import Array
 
 _TERMS = 14  # of the Fourier series, which shrink by e^-π or faster
@@ -27,6 +29,11 @@ def nearest_image(z: Array, size: tuple[float, float]) -> Array:
 
 def origin_sums(size: tuple[float, float], count: int) -> Array:
     """S_2, S_4, ... S_2count at the origin, without its own term. The odd sums vanish."""
+    return _origin_table(size, max(16, 1 << int(count - 1).bit_length()))[:count]
+
+
+@functools.lru_cache(maxsize=32)  # a sweep or an inverse meets one lattice many times
+def _origin_table(size: tuple[float, float], count: int) -> Array:
     length = max(size)
     power = 2.0 * np.arange(1, count + 1)
     sums = np.empty(count)
@@ -39,15 +46,14 @@ def origin_sums(size: tuple[float, float], count: int) -> Array:
     sums[:14] = (
         2 * zeta(low) + 2 * signs * np.exp(low * math.log(2 * np.pi) - gammaln(low)) * series
     )
-    if high.size:
-        points = (np.arange(4.0) + 1j * length * np.arange(4.0)[:, None]).ravel()[1:]
-        copies = np.where(points.real * points.imag == 0, 2.0, 4.0)
-        moduli = np.exp(np.maximum(-np.log(abs(points)) * high[:, None], -200.0))
-        sums[14:] = (moduli * np.cos(np.angle(points) * high[:, None])) @ copies
+    points = (np.arange(4.0) + 1j * length * np.arange(4.0)[:, None]).ravel()[1:]
+    copies = np.where(points.real * points.imag == 0, 2.0, 4.0)
+    moduli = np.exp(np.maximum(-np.log(abs(points)) * high[:, None], -200.0))
+    sums[14:] = (moduli * np.cos(np.angle(points) * high[:, None])) @ copies
     sums[0] -= np.pi / length
     if size[0] > size[1]:
         sums[::2] *= -1  # a quarter turn
-    return sums
+    return frozen(sums)
 
 
 def lattice_sums(z: Array, size: tuple[float, float], count: int) -> Array:
