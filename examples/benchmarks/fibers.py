@@ -29,8 +29,12 @@ def with_ngsolve(fraction, ratio, degree, size, **meshing):
     shape = SplineGeometry()
     corners = [(0, 0), (r, 0), (1, 0), (1, 1), (0, 1), (0, r), (r, r)]
     p = [shape.AppendPoint(*corner) for corner in corners]
-    for i, (region, side) in enumerate([(2, ""), (1, ""), (1, "cold"), (1, ""), (1, "hot"), (2, "hot")]):
-        shape.Append(["line", p[i], p[(i + 1) % 6]], leftdomain=region, rightdomain=0, bc=side or "wall")
+    for i, (region, side) in enumerate(
+        [(2, ""), (1, ""), (1, "cold"), (1, ""), (1, "hot"), (2, "hot")]
+    ):
+        shape.Append(
+            ["line", p[i], p[(i + 1) % 6]], leftdomain=region, rightdomain=0, bc=side or "wall"
+        )
     shape.Append(["spline3", p[1], p[6], p[5]], leftdomain=2, rightdomain=1, bc="arc")
     mesh = ng.Mesh(shape.GenerateMesh(maxh=size, **meshing))
     mesh.Curve(degree)

@@ -29,20 +29,18 @@ class Fibers:
     @staticmethod
     def of(balls: Balls, properties: PhaseTable) -> "Fibers":
         """Scale the circles of a cell whose background, phase 0, conducts."""
-        unit, k = float(balls.size.min()), properties.scalars
-        depth = max(map(len, balls.layers))
-        table = np.array([stack + stack[-1:] * (depth - len(stack)) for stack in balls.layers]).T
-        phase = table[1].astype(int)
-        around = np.zeros_like(phase)
-        around[1:] = phase[:-1]
-        width, height = (balls.size / unit).tolist()
-        return Fibers(
-            (width, height),
-            balls.centers @ np.array([1, 1j]) / unit,
-            table[0] / unit,
-            k[phase] / k[0],
-            properties.resistance[around, phase] * (k[0] / unit),
-        )
+        width, height = balls.size.tolist()
+        unit, k = min(width, height), properties.scalars.tolist()
+        depth, rows = max(map(len, balls.layers)), []
+        for stack in balls.layers:
+            around = 0
+            for radius, phase in stack + stack[-1:] * (depth - len(stack)):
+                contact = properties.resistance.item(around, phase)
+                rows.append((radius / unit, k[phase] / k[0], contact * k[0] / unit))
+                around = phase
+        radii, conductivity, resistance = np.array(rows).reshape(-1, depth, 3).T
+        centers = (balls.centers / unit).view(complex).ravel()
+        return Fibers((width / unit, height / unit), centers, radii, conductivity, resistance)
 
     def one(self, j: int) -> "Fibers":
         """Fiber j alone."""
@@ -76,8 +74,11 @@ class Fibers:
                 inside = k * ratio(core + k * depth, k + core * depth)
             else:
                 inside = k + 0.0 * n
-            with np.errstate(divide="ignore", over="ignore"):
-                seen.append((inside, 1 / (1 / inside + n * (self.resistance[layer] / radius))))
+            outside = inside
+            if np.count_nonzero(self.resistance[layer]):
+                with np.errstate(divide="ignore", over="ignore"):
+                    outside = 1 / (1 / inside + n * (self.resistance[layer] / radius))
+            seen.append((inside, outside))
         return seen[::-1]
 
     def contrast(self, harmonics: Array) -> Array:

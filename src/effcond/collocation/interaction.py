@@ -26,14 +26,14 @@ MAX_ORDER = 960
 BLOCK = 4096  # complex numbers in a row of work that stays in the cache
 
 
-def binomials(harmonics: Array, base: float, floor: float = -700.0) -> Array:
-    """√(mn) (m + n - 1)! / (m! n!) base^(m + n) for each pair of evenly spaced harmonics.
+def binomials(harmonics: Array, floor: float = -700.0) -> Array:
+    """√(mn) (m + n - 1)! / (m! n! 2^(m + n)) for each pair of evenly spaced harmonics.
 
     No entry is below e^floor, for subnormal numbers are slow.
     """
     degree = np.concatenate([harmonics[0] + harmonics, harmonics[-1] + harmonics[1:]])
     single = 0.5 * np.log(harmonics) - gammaln(harmonics + 1)
-    logs = hankel(gammaln(degree) + degree * math.log(base)) + single
+    logs = hankel(gammaln(degree) - degree * math.log(2)) + single
     logs += single[:, None]
     return np.exp(np.maximum(logs, floor, out=logs), out=logs)
 
@@ -72,7 +72,7 @@ class Interaction:
         top = int(orders.max())
         n = np.arange(1, top + 1)
         self.diameters = powers(2 * radius, min(top, self.degree - 1))[:, None]
-        self.binomials = binomials(n, 0.5) * (-1.0) ** n[:, None]
+        self.binomials = binomials(n) * (-1.0) ** n[:, None]
         self.remainder = np.where(n[:, None] + n > self.degree, self.binomials, 0.0)
 
         big, small = np.sort([radius[target], radius[source]], axis=0)[::-1]

@@ -48,6 +48,9 @@ def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
 
 def suits(geometry: Cell, properties: PhaseTable, tol: float) -> bool:
     """Whether the gaps are wide enough for the method to meet `tol`, and quickly."""
+    circles = geometry.inclusions
+    if len(circles) == 1 and circles[0].thickness < 0.99 * min(geometry.size):
+        return True  # the commonest call, where the estimate would take a tenth of the time
     fibers = _fibers(geometry, properties)
     return fibers is None or stable.expected_orders(fibers, tol).max() < 0.8 * stable.limit(fibers)
 
@@ -81,10 +84,8 @@ def solve(
     tensor = k * answer.tensor
     if len(directions) == 1:
         tensor[1 - directions[0], 1 - directions[0]] = np.nan
-    error, judged = (
-        k * np.sqrt(e[:, None] * e) + 0 * tensor
-        for e in (answer.error, answer.error if points is None else answer.solver_error)
-    )
+    error = _spread(k * answer.error, tensor)
+    judged = error if points is None else _spread(k * answer.solver_error, tensor)
     converged, info, field = meets(tensor, judged, tol), {"scheme": scheme, **answer.info}, None
     if not converged:
         info["advice"] = answer.advice
@@ -114,6 +115,13 @@ class _Answer:
     advice: str = ""
 
 
+def _spread(error: Array, tensor: Array) -> Array:
+    """The errors of all solved entries. Those of an energy obey Cauchy and Schwarz."""
+    x, y = error.tolist()
+    across = math.sqrt(x) * math.sqrt(y)
+    return np.where(np.isnan(tensor), np.nan, ((x, across), (across, y)))
+
+
 def _fibers(cell: Cell, properties: PhaseTable) -> Fibers | None:
     """None where the answer is the matrix's own: there are no fibers, or no heat reaches them."""
     balls = Balls.of(cell)
@@ -140,10 +148,12 @@ def _stable(
     aim = tol if load is None else max(tol**2, 1e-24)
     if points is None:
         solution, error = stable.converge(fibers, aim, step)
+        solver_error = error
     else:
         checks.number("points", points, at_most=stable.limit(fibers) // 2)
         solution = stable.solver(fibers, aim, step)(np.full(len(fibers), 2 * points))
         error = _distance(fibers, solution.tensor) if len(fibers) <= _CHEAP else np.full(2, np.nan)
+        solver_error = stable.rounding(fibers, solution)
     field = None
     if load is not None:
         from effcond.collocation.fields import multipole_potential, on_grid
@@ -161,7 +171,7 @@ def _stable(
     advice = "Rounding sets this limit: loosen tol."
     if order == stable.limit(fibers):
         advice = "The fibers are too close for collocation: use method='bounds', or loosen tol."
-    return _Answer(solution.tensor, error, stable.rounding(fibers, solution), info, field, advice)
+    return _Answer(solution.tensor, error, solver_error, info, field, advice)
 
 
 def _published(fibers: Fibers, scheme: str, points: int | None, load: int | None) -> _Answer:

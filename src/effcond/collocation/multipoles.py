@@ -8,6 +8,7 @@ field plus the interaction G b. In the unknowns y = b / √|β| this is a real s
 whose eigenvalues lie within 1 of ±1 at any order and contrast. That is why it keeps its digits.
 """
 
+import functools
 import inspect
 import math
 from collections.abc import Callable
@@ -19,10 +20,12 @@ from scipy.sparse.linalg import LinearOperator, minres
 from effcond.collocation.fibers import Fibers
 from effcond.collocation.interaction import Interaction, binomials, hankel
 from effcond.collocation.sums import origin_sums
+from effcond.support.checks import frozen
 from effcond.support.types import Array
 
 _RTOL = "rtol" if "rtol" in inspect.signature(minres).parameters else "tol"  # SciPy before 1.12
 _MAX_ITERATIONS = 3000
+_TABLE = 256  # harmonics of a lattice that are kept between calls
 
 
 @dataclass(frozen=True)
@@ -45,31 +48,42 @@ class Multipoles:
 
 def solve_array(fibers: Fibers, order: int) -> Multipoles:
     """One fiber a cell. By symmetry only odd harmonics appear: real along x, imaginary along y."""
-    diameter = 2 * fibers.radius[0]
-    n = np.arange(1, order + 1, 2)
-    beta = fibers.contrast(n)[:, 0]
-    weights, signs = np.sqrt(abs(beta)), np.where(beta < 0, -1.0, 1.0)
-    coupling = binomials(n, diameter / 2, floor=-100.0)
-    coupling *= hankel(origin_sums(fibers.size, n[-1]))
-    coupling *= weights
-    fraction = math.pi * diameter**2 / 4 / fibers.area
+    radius = fibers.radii.item(0)
+    n = np.arange(1.0, order + 1, 2)
+    beta = fibers.contrast(n).ravel()
+    weights, signs = np.sqrt(abs(beta)), np.copysign(1.0, beta)
+    reach = weights * (2 * radius) ** n
+    table = _array_coupling(fibers.size, n.size) if n.size > _TABLE else _array_table(fibers.size)
+    coupling = table[: n.size, : n.size] * reach
     load = np.zeros(n.size)
-    load[0] = -weights[0] * diameter / 2
+    load[0] = strength = -weights.item(0) * radius
+    gain = 2 * math.pi / fibers.area * strength
 
     def along(sign: float) -> Array:
-        matrix = coupling * (sign * weights[:, None])
-        matrix.flat[:: n.size + 1] += signs
-        matrix[0, 0] -= fraction * abs(beta[0])
+        matrix = coupling * (sign * reach)[:, None]
+        matrix.ravel()[:: n.size + 1] += signs
+        matrix[0, 0] -= gain * strength / 2
         return np.linalg.solve(matrix.T, load)  # it is symmetric, and LAPACK reads columns
 
     x = along(-1.0)
     # In a square, a quarter turn takes one load to the other.
     y = x * (2 - n % 4) if fibers.size[0] == fibers.size[1] else along(1.0)
     scaled, all_weights = np.zeros((order, 2, 1), complex), np.zeros((order, 1, 1))
-    scaled[::2, 0, 0], scaled[::2, 1, 0], all_weights[::2, 0, 0] = x, 1j * y, weights
-    gain = 2 * math.pi / fibers.area * load[0]
-    tensor = np.array([[1 + gain * x[0], 0.0], [0.0, 1 + gain * y[0]]])
+    scaled.real[::2, 0, 0], scaled.imag[::2, 1, 0], all_weights[::2, 0, 0] = x, y, weights
+    tensor = np.array([[1 + gain * x.item(0), 0.0], [0.0, 1 + gain * y.item(0)]])
     return Multipoles(np.array([order]), scaled, all_weights, tensor, np.zeros(2), n.size)
+
+
+def _array_coupling(size: tuple[float, float], count: int) -> Array:
+    """-G between the first `count` odd harmonics of one fiber of diameter 1."""
+    table = binomials(np.arange(1, 2 * count, 2), floor=-100.0)
+    table *= hankel(origin_sums(size, 2 * count - 1))
+    return table
+
+
+@functools.lru_cache(maxsize=8)  # a sweep or an inverse meets one lattice many times
+def _array_table(size: tuple[float, float]) -> Array:
+    return frozen(_array_coupling(size, _TABLE))
 
 
 def solve_cell(

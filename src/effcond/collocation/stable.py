@@ -26,7 +26,7 @@ def expected_orders(fibers: Fibers, tol: float) -> Array:
     """About how many harmonics each fiber needs for `tol`."""
     decay = fibers.decay
     digits = max(-math.log(tol), 4.0) + np.log1p(1 / decay)
-    orders = digits / (2 * decay) + 2
+    orders = digits / (2 * decay) + 3
     if orders.max() > 60:
         # The k-th image lies ξ coth(kξ) radii deep and has lost a factor β at each reflection,
         # so at moderate contrast the images fade before they crowd. The worst k decides.
@@ -50,7 +50,7 @@ def solver(fibers: Fibers, tol: float, step: Callable[[], object]) -> Callable[.
 def converge(fibers: Fibers, tol: float, step: Callable[[], object]) -> tuple[Multipoles, Array]:
     """A solution to `tol`, or the best within reach, and the error of its two diagonal entries."""
     solve, top = solver(fibers, tol, step), limit(fibers)
-    orders = np.clip(np.ceil(expected_orders(fibers, tol)), 6, top).astype(int)
+    orders = np.minimum(np.maximum(expected_orders(fibers, tol), 6), top).astype(int)
     solution = None
     while True:
         solution = solve(orders, solution)

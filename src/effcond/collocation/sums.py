@@ -27,13 +27,9 @@ def nearest_image(z: Array, size: tuple[float, float]) -> Array:
     return z - (width * np.rint(z.real / width) + 1j * height * np.rint(z.imag / height))
 
 
+@functools.lru_cache(maxsize=32)
 def origin_sums(size: tuple[float, float], count: int) -> Array:
     """S_2, S_4, ... S_2count at the origin, without its own term. The odd sums vanish."""
-    return _origin_table(size, max(16, 1 << int(count - 1).bit_length()))[:count]
-
-
-@functools.lru_cache(maxsize=32)  # a sweep or an inverse meets one lattice many times
-def _origin_table(size: tuple[float, float], count: int) -> Array:
     length = max(size)
     power = 2.0 * np.arange(1, count + 1)
     sums = np.empty(count)
