@@ -1,18 +1,26 @@
-"""Collocation against NGSolve on regular arrays, and on cells of many random fibers.
+"""Collocation against NGSolve on arrays, on many fibers, and its errors and inverses audited.
 
-Run with no argument for all of it, or with any of: arrays, many.
+Run with no argument for all of it, or with any of: arrays, many, errors, round_trips.
 """
 
+import importlib.util
 import math
 import sys
 import time
+import warnings
+from functools import partial
 
+import numpy as np
 from harness import best_time, in_new_process, report
 
 import effcond as ec
 
-# Fraction, ratio, converged value, and the cheapest (degree, mesh size) found for 1e-9.
-ARRAYS = [(0.5, 10, 2.415467380187, (8, 1.0)), (0.785, 50, 20.484906769, (6, 0.1))]
+# Fraction, ratio, converged value, and NGSolve's degree and mesh grading for 1e-9: the
+# degree with the default grading, then the fastest pair found by search.
+ARRAYS = [
+    (0.5, 10, 2.415467380187, {"NGSolve": (8, 0.3), "tuned NGSolve": (6, 0.6)}),
+    (0.785, 50, 20.484906769, {"NGSolve": (6, 0.3), "tuned NGSolve": (7, 0.95)}),
+]
 
 
 def with_effcond(fraction, ratio):
@@ -20,7 +28,7 @@ def with_effcond(fraction, ratio):
     return ec.effective_conductivity(cell, {"matrix": 1, "inclusion": ratio}, tol=1e-9).value
 
 
-def with_ngsolve(fraction, ratio, degree, size, **meshing):
+def with_ngsolve(fraction, ratio, degree, grading):
     """A quarter cell between plates, with curved elements, meshing included."""
     import ngsolve as ng
     from netgen.geom2d import SplineGeometry
@@ -36,7 +44,7 @@ def with_ngsolve(fraction, ratio, degree, size, **meshing):
             ["line", p[i], p[(i + 1) % 6]], leftdomain=region, rightdomain=0, bc=side or "wall"
         )
     shape.Append(["spline3", p[1], p[6], p[5]], leftdomain=2, rightdomain=1, bc="arc")
-    mesh = ng.Mesh(shape.GenerateMesh(maxh=size, **meshing))
+    mesh = ng.Mesh(shape.GenerateMesh(maxh=10, curvaturesafety=0.5, grading=grading))
     mesh.Curve(degree)
     space = ng.H1(mesh, order=degree, dirichlet="hot|cold")
     u, v = space.TnT()
@@ -51,16 +59,16 @@ def with_ngsolve(fraction, ratio, degree, size, **meshing):
 def arrays():
     for fraction, ratio, exact, settings in ARRAYS:
         case = f"square array {fraction}, ratio {ratio}"
-        ours, value = best_time(lambda: with_effcond(fraction, ratio), repeat=30)  # noqa: B023
+        ours, value = best_time(partial(with_effcond, fraction, ratio), repeat=50)
         report(f"{case}: whole call", ours * 1e3, unit="ms")
         report(f"{case}: relative error", abs(value / exact - 1), at_most=1e-9)
-        try:
-            theirs, value = best_time(lambda: with_ngsolve(fraction, ratio, *settings), repeat=10)  # noqa: B023
-        except ImportError:
+        if not importlib.util.find_spec("ngsolve"):
             print("NGSolve is not installed: no comparison.")
             continue
-        note = f"NGSolve: {theirs * 1e3:.3g} ms, error {abs(value / exact - 1):.0e}"
-        report(f"{case}: faster than NGSolve", theirs / ours, at_least=10, unit="times", note=note)
+        for peer, setting in settings.items():
+            theirs, value = best_time(partial(with_ngsolve, fraction, ratio, *setting), repeat=20)
+            note = f"degree {setting[0]}: {theirs * 1e3:.3g} ms, error {abs(value / exact - 1):.0e}"
+            report(f"{case}: over {peer}", theirs / ours, at_least=10, unit="times", note=note)
 
 
 def solve_many(cell, tol):
@@ -80,8 +88,79 @@ def many():
         report(f"{case}: error", result.error / result.value, at_most=tol)
 
 
+def random_cell(rng):
+    """Up to 12 fibers of three phases, a third of them coated, with gaps from 1e-3 diameters."""
+    packing = ec.random_fibers(
+        rng.uniform(0.05, 0.55),
+        int(rng.integers(1, 13)),
+        radius=1.0,
+        radius_spread=rng.uniform(0, 0.3),
+        min_gap=10 ** rng.uniform(-3, -1),
+        seed=int(rng.integers(2**31)),
+    )
+    circles = []
+    for circle in packing.inclusions:
+        shares = [1, rng.uniform(0.3, 0.999)][: rng.choice([1, 1, 2])]
+        circles += [
+            ec.Circle(circle.center, circle.radius * s, rng.choice([*"abc"])) for s in shares
+        ]
+    return ec.Cell(packing.size, circles)
+
+
+def errors(count=300):
+    """The stated error against a far tighter solve, and Keller's duality."""
+    shares, duality = [], []
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        cell, tol = random_cell(rng), 10 ** rng.uniform(-8, -2)
+        k = {phase: 10 ** rng.uniform(-4, 4) for phase in cell.phases}
+        props = ec.Properties(k, seed % 2 * 10 ** rng.uniform(-4, 1) / k["matrix"])
+        rough, exact = (
+            ec.effective_conductivity(cell, props, "collocation", tol=t) for t in (tol, 1e-12)
+        )
+        if exact.error < rough.error / 10:
+            shares.append((abs(rough.tensor - exact.tensor) / rough.tensor_error).max())
+        if not props.interface_resistance:
+            dual = ec.effective_conductivity(cell, {p: 1 / k[p] for p in k}, "collocation", tol=tol)
+            miss = dual.tensor - rough.tensor / np.linalg.det(rough.tensor)
+            duality.append(abs(miss).max() / dual.tensor.max() / tol)
+    report(f"{len(shares)} random cells: worst true error / error", max(shares), at_most=1)
+    report(f"{len(shares)} random cells: median overestimate", 1 / np.median(shares), at_most=100)
+    report(f"{len(duality)} random cells: worst miss of duality / tol", max(duality), at_most=1)
+
+
+def round_trips(count=300):
+    """Forward, then each inverse: how far the conductivity moves from the truth to the root."""
+    worst = 0.0
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        array, limit = [(ec.square_array, 0.785), (ec.hexagonal_array, 0.9)][seed % 5 == 0]
+        array = partial(array, **{rng.choice(["pitch", "radius"]): 1.0})
+        true = [limit * rng.beta(0.6, 0.6), *10 ** rng.uniform(-6, [6, 4])]
+
+        def problem(fraction, ratio, resistance, array=array):
+            return array(fraction), ec.Properties({"matrix": 1, "inclusion": ratio}, resistance)
+
+        cell, props = problem(*true)
+        measured = ec.effective_conductivity(cell, props, tol=1e-11).value
+        inverses = [
+            partial(ec.inverse.volume_fraction, measured, props, array),
+            partial(ec.inverse.conductivity, measured, cell, props),
+            partial(ec.inverse.interface_resistance, measured, cell, props),
+        ]
+        for index, inverse in enumerate(inverses):
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".* values of the volume fraction")
+                root = min(inverse().roots, key=lambda x, true=true[index]: abs(x - true))
+            # Halfway to a different root, the conductivity would not be the measured one.
+            halfway = [(x + root) / 2 if i == index else x for i, x in enumerate(true)]
+            again = ec.effective_conductivity(*problem(*halfway), tol=1e-11).value
+            worst = max(worst, abs(again / measured - 1))
+    report(f"{3 * count} round trips: worst relative misfit", worst, at_most=1e-10)
+
+
 def main():
-    for part in (arrays, many):
+    for part in (arrays, many, errors, round_trips):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()
 

@@ -1,0 +1,65 @@
+"""The answer of an inverse problem."""
+
+import dataclasses
+from typing import Any
+
+from effcond.result import Result, plain
+from effcond.support.digits import with_error
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimate:
+    """The value of an unknown that reproduces a measurement.
+
+    Attributes
+    ----------
+    unknown
+        What was sought, in words.
+    value
+        The largest of ``roots``.
+    roots
+        Every value that was found to reproduce the measurement, ascending.
+    uncertainty
+        The measurement's uncertainty over the slope at ``value``; None if none was given.
+    error, error_kind
+        The numerical error of ``value``: the forward solution's and the remaining misfit, over
+        the slope. It is NaN where the forward error is, and of the same kind.
+    iterations
+        The Newton steps that led to ``value`` once it was bracketed.
+    result
+        The forward solution at ``value``.
+    """
+
+    unknown: str
+    value: float
+    roots: tuple[float, ...]
+    uncertainty: float | None
+    error: float
+    iterations: int
+    result: Result
+
+    @property
+    def error_kind(self) -> str:
+        return self.result.error_kind
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, ready for JSON. NaN and inf become None."""
+        entries = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
+        return plain({**entries, "error_kind": self.error_kind, "result": self.result.to_dict()})
+
+    def __repr__(self) -> str:
+        source = "numerical error" if self.error_kind == "total" else "the solver's error alone"
+        spread = self.error
+        if self.uncertainty is not None and not self.uncertainty < self.error:
+            source, spread = "from the measurement", self.uncertainty
+        text = f"{self.unknown} = {with_error(self.value, spread)}"
+        if "±" in text:
+            text += f" ({source})"
+        others = ", ".join(f"{root:.6g}" for root in self.roots[:-1])
+        return f"{text}; other roots: {others}" if others else text
