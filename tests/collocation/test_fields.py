@@ -120,3 +120,15 @@ def test_uniform_material(fraction):
     )
     assert result.temperature == pytest.approx(1 - result.points[..., 1] / 5e-4, abs=1e-12)
     assert abs(result.flux - [0, 6000]).max() < 1e-8
+
+
+def test_many_copies_repeat_the_field_of_one():
+    # Most fibers of the large cell are far from any one point, and none of the small one is.
+    def solve(count):
+        spots = np.ndindex(count, count)
+        cell = ec.Cell((count, count), [ec.Circle((i + 0.3, j + 0.2), 0.44) for i, j in spots])
+        return ec.effective_conductivity(cell, {"matrix": 1, "inclusion": 20}, fields=True)
+
+    one, many = solve(1), solve(8)
+    assert 8 * many.flux[32:49, 64:81] == pytest.approx(one.flux[::8, ::8], abs=1e-5)
+    assert np.ptp(8 * many.temperature[32:49, 64:81] - one.temperature[::8, ::8]) < 1e-6

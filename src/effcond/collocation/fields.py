@@ -1,57 +1,17 @@
 """Temperature and flux on a grid, in the matrix and in every layer of the fibers."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from effcond.collocation.fibers import Fibers, ratio
-from effcond.collocation.interaction import BLOCK
-from effcond.collocation.multipoles import Multipoles
+from effcond.collocation.potential import Potential, around, power_series
 from effcond.collocation.stable import limit
-from effcond.collocation.sums import lattice_sums
 from effcond.geometry.fields import GridField
 from effcond.support.types import Array
 
-# From points of the matrix to f and f', where Re f has a unit mean gradient along the load.
-Potential = Callable[[Array], tuple[Array, Array]]
 _ALL_DIGITS = 40.0
-
-
-def multipole_potential(
-    fibers: Fibers, solution: Multipoles, load: int, accuracy: float, step: Callable[[], object]
-) -> Potential:
-    """The potential of all multipoles: low orders by lattice sums, the rest from near copies."""
-    n = np.arange(1, len(solution.scaled) + 1)[:, None]
-    sent = solution.sent[:, load] / np.sqrt(n)
-    digits = -math.log(accuracy)
-    low = min(len(sent), math.ceil(digits / 2))
-    moments = sent[:low] * fibers.radius ** n[:low]
-    dipole, tilt = moments[0].sum(), np.pi / fibers.area
-    uniform = (-1j) ** load - tilt * dipole.conjugate()
-    reach = math.exp(digits / (low + 1)) * fibers.radius
-
-    def potential(z: Array) -> tuple[Array, Array]:
-        value, slope = uniform * z + tilt * dipole * z.conj(), np.full(z.shape, uniform)
-        rows = max(1, BLOCK // len(fibers))
-        for start in range(0, z.size, rows):
-            part = slice(start, start + rows)
-            offsets = (z[part, None] - fibers.centers).ravel()
-            sums = lattice_sums(offsets, fibers.size, low + 1).reshape(low + 1, -1, len(fibers))
-            value[part] += (sums[:-1] @ moments[:, :, None]).sum(axis=0)[:, 0]
-            slope[part] -= (sums[1:] @ (n[:low] * moments)[:, :, None]).sum(axis=0)[:, 0]
-            step()
-        tree = cKDTree(np.column_stack([z.real, z.imag]))
-        for j in np.flatnonzero(solution.orders > low):
-            points, offset = _around(tree, fibers, j, reach[j])
-            tail = np.where(n[:, 0] > low, sent[:, j], 0)[: solution.orders[j]]
-            series, rate = _power_series(tail, fibers.radius[j] / offset, digits)
-            np.add.at(value, points, series)
-            np.add.at(slope, points, -rate / offset)
-        return value, slope
-
-    return potential
 
 
 def on_grid(fibers: Fibers, potential: Potential, load: int, accuracy: float) -> GridField:
@@ -76,7 +36,7 @@ def sample(
     its `modes` harmonics is then followed inward through the layers.
     """
     tree, matrix = cKDTree(np.column_stack([z.real, z.imag])), np.ones(z.size, bool)
-    interiors = [_around(tree, fibers, j, radius) for j, radius in enumerate(fibers.radius)]
+    interiors = [around(tree, fibers, j, radius) for j, radius in enumerate(fibers.radius)]
     for points, _ in interiors:
         matrix[points] = False
     rims = [
@@ -115,44 +75,10 @@ def _inside(fiber: Fibers, received: Array, offset: Array) -> tuple[Array, Array
         here = (distance >= inner) & ((distance < outer) | (layer == 0))
         w = offset[here]
         w = np.where(w == 0, 1e-100 * outer, w)  # the series' derivative divides by it
-        value, rate = _power_series(amplitude, w / outer, _ALL_DIGITS)
+        value, rate = power_series(amplitude, w / outer, _ALL_DIGITS)
         if inner:
-            echo = _power_series(amplitude.conj() * reflected * depth, inner / w, _ALL_DIGITS)
+            echo = power_series(amplitude.conj() * reflected * depth, inner / w, _ALL_DIGITS)
             value, rate = value + echo[0], rate - echo[1]
         temperature[here], flow[here] = value.real, k * (rate / w).conj()
         amplitude = amplitude * depth * 2 * k / (k + core)
     return temperature, flow
-
-
-def _around(tree: cKDTree, fibers: Fibers, j: int, reach: float) -> tuple[Array, Array]:
-    """The points within `reach` of any copy of fiber j, and their offsets from that copy."""
-    center = fibers.centers[j]
-    x, y = (
-        middle + side * np.arange(math.ceil((low - middle) / side), (high - middle) // side + 1)
-        for middle, side, low, high in zip(
-            (center.real, center.imag),
-            fibers.size,
-            tree.mins - reach,
-            tree.maxes + reach,
-            strict=True,
-        )
-    )
-    copies = cKDTree(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
-    near = copies.sparse_distance_matrix(tree, reach, output_type="ndarray")
-    return near["j"], (tree.data[near["j"]] - copies.data[near["i"]]) @ np.array([1, 1j])
-
-
-def _power_series(coefficients: Array, base: Array, digits: float) -> tuple[Array, Array]:
-    """Σ c_n base^n and Σ n c_n base^n from n = 1, each point only until base^n < e^-digits."""
-    order = np.argsort(-abs(base))
-    ranked = base[order]
-    n = np.arange(1, coefficients.size + 1)
-    active = np.searchsorted(-abs(ranked), -np.exp(-digits / np.maximum(n - 1, 1e-9)), "right")
-    sums = np.zeros((2, base.size), complex)
-    for power in n[::-1]:
-        part = sums[:, : active[power - 1]]
-        part += coefficients[power - 1] * np.array([[1], [power]])
-        part *= ranked[: part.shape[1]]
-    value, rate = np.empty_like(sums)
-    value[order], rate[order] = sums
-    return value, rate

@@ -156,7 +156,8 @@ def _stable(
         solver_error = stable.rounding(fibers, solution)
     field = None
     if load is not None:
-        from effcond.collocation.fields import multipole_potential, on_grid
+        from effcond.collocation.fields import on_grid
+        from effcond.collocation.potential import multipole_potential
 
         accuracy = min(max(tol / 10, 1e-13), 1e-4)
         potential = multipole_potential(fibers, solution, load, accuracy, step)
