@@ -100,6 +100,11 @@ def test_ends_of_the_fractions(fraction):
     assert estimate.roots == pytest.approx([fraction], rel=1e-7, abs=0)
 
 
+def test_touching_fibers():
+    estimate = inverse.volume_fraction(6.021578410562, two(10))
+    assert math.pi / 4 - 1e-8 < estimate.value <= math.pi / 4
+
+
 def test_each_lattice_has_its_own_limit():
     estimate = inverse.volume_fraction(8.260012677454, two(50), ec.hexagonal_array)
     assert estimate.value == pytest.approx(0.8, abs=1e-11)
@@ -190,7 +195,7 @@ def test_a_jump_warns():
 
     with pytest.warns(ec.ConvergenceWarning, match="jumps"):
         estimate = inverse.volume_fraction(4.3, {0: 1, 1: 11}, pixels, direction="y")
-    assert abs(estimate.value - 0.33) <= estimate.error < 0.1
+    assert abs(estimate.value - 0.33) <= estimate.error < 0.15
 
 
 def test_a_missed_tolerance_warns_once():

@@ -33,7 +33,7 @@ def multipole_potential(
     def potential(z: Array) -> tuple[Array, Array]:
         value, slope = _by_tiles(fibers, moments, z, digits, step)
         tree = cKDTree(np.column_stack([z.real, z.imag]))
-        for j in np.flatnonzero(solution.orders > low):
+        for j in np.flatnonzero(solution.orders > low).tolist():
             points, offset = around(tree, fibers, j, reach[j])
             tail = np.where(n > low, sent[:, j], 0)[: solution.orders[j]]
             series, rate = power_series(tail, fibers.radius[j] / offset, digits)

@@ -51,11 +51,11 @@ def invert(
         )
     if not result.converged:
         warn(shortfall(result), ConvergenceWarning)
-    elif miss > 2 * max(result.tol, 1e-6) * measured:
+    elif miss > max(2 * max(result.tol, 1e-6) * measured, uncertainty or 0.0):
         warn(
             f"The conductivity jumps across measured={measured:.12g} near {unknown} "
-            f"{values[-1]:.6g}, and comes no closer than {miss:.2g}. Use a geometry that varies "
-            "smoothly: finer voxels, or a fixed seed.",
+            f"{values[-1]:.6g}, and comes no closer than {miss:.2g}. An image or a packing that "
+            "is redrawn at each fraction does that: use more voxels or more particles.",
             ConvergenceWarning,
         )
 
@@ -67,15 +67,22 @@ def invert(
         value=values[-1],
         roots=values,
         uncertainty=None if uncertainty is None else over_slope(uncertainty),
-        error=over_slope(root.probe.result.error + miss + 1e-15 * measured),
+        error=over_slope(root.probe.result.error + max(miss, root.jump)) + 1e-15 * values[-1],
         iterations=root.iterations,
         result=result,
     )
 
 
 def _extremes(probes: list[Probe]) -> tuple[Probe, Probe]:
+    """The least and the most conductive; an end of the range where it ties."""
     ranked = sorted(probes, key=lambda probe: probe.result.value)
-    return ranked[0], ranked[-1]
+    least, most = (
+        next(
+            p for p in (probes[0], probes[-1], x) if abs(p.result.value - x.result.value) <= x.noise
+        )
+        for x in (ranked[0], ranked[-1])
+    )
+    return least, most
 
 
 def _check_dependence(unknown: str, probes: list[Probe]) -> None:

@@ -14,6 +14,7 @@ class Root:
     probe: Probe
     iterations: int
     chord: float  # a rough slope, that of the first bracket
+    jump: float = 0.0  # of the misfit across the last bracket, where no probe fits
 
 
 def secant(a: Probe, b: Probe) -> float:
@@ -47,7 +48,7 @@ def newton(misfit: Misfit, low: Probe, high: Probe) -> Root:
         best = min(best, probe, key=lambda probe: abs(probe.misfit))
         if abs(best.misfit) <= best.noise / 4:
             break
-    return Root(best, len(steps) - 2, chord)
+    return Root(best, len(steps) - 2, chord, abs(high.misfit - low.misfit) if best.sign else 0.0)
 
 
 def _step_slope(trail: list[Probe]) -> float:
@@ -60,7 +61,7 @@ def _step_slope(trail: list[Probe]) -> float:
 
 def slope_at(misfit: Misfit, root: Root, lowest: float, highest: float) -> float:
     """A central difference, widened until it stands well clear of the noise and of any jump."""
-    x, clear = root.probe.x, 1e3 * root.probe.noise + 30 * abs(root.probe.misfit)
+    x, clear = root.probe.x, 1e3 * root.probe.noise + 10 * root.jump
     if math.isinf(x):
         return 0.0
     widest = x / 2 or min(p.x for p in misfit.ordered() if p.x > 0 and p.sign)

@@ -53,7 +53,8 @@ def scan(misfit: Misfit, geometry: Callable[[float], Any], lowest: float, highes
     small = not isinstance(cell, Cell) or len(cell.inclusions) <= FEW_SHAPES
     quick = small and method == "collocation"
     # Where solves are dear, trust that more of one of two bonded phases acts one way.
-    single = not quick and _two_bonded_phases(cell, props)
+    bonded = _two_bonded_phases(cell, props)
+    single = bonded and not quick
 
     _attempt(misfit, lowest) or _attempt(misfit, lowest + 1e-5 * (first - lowest))
     if lowest == 0 and not single:
@@ -65,6 +66,9 @@ def scan(misfit: Misfit, geometry: Callable[[float], Any], lowest: float, highes
         if single and _crosses(misfit):
             return
         if not _drawn(geometry, x):
+            if bonded and _crosses(misfit):
+                highest = drawn
+                break
             highest = _last_drawn(geometry, drawn, x, 50 if small else 6)
             break
         drawn = x
@@ -148,7 +152,7 @@ def _last_drawn(geometry: Callable[[float], Any], good: float, bad: float, steps
     for _ in range(steps):
         middle = (good + bad) / 2
         good, bad = (middle, bad) if _drawn(geometry, middle) else (good, middle)
-    return good
+    return good * (1 - 1.5e-13)  # the arrays accept a rounding error past touching
 
 
 def _two_bonded_phases(geometry: Any, props: Any) -> bool:
