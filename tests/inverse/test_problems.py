@@ -100,9 +100,10 @@ def test_ends_of_the_fractions(fraction):
     assert estimate.roots == pytest.approx([fraction], rel=1e-7, abs=0)
 
 
-def test_touching_fibers():
-    estimate = inverse.volume_fraction(6.021578410562, two(10))
-    assert math.pi / 4 - 1e-8 < estimate.value <= math.pi / 4
+@pytest.mark.parametrize(("measured", "ratio"), [(6.021578410562, 10), (0, 0)])
+def test_touching_fibers(measured, ratio):
+    estimate = inverse.volume_fraction(measured, two(ratio))
+    assert estimate.roots == pytest.approx([math.pi / 4], abs=1e-15, rel=0)
 
 
 def test_each_lattice_has_its_own_limit():

@@ -152,7 +152,9 @@ def _last_drawn(geometry: Callable[[float], Any], good: float, bad: float, steps
     for _ in range(steps):
         middle = (good + bad) / 2
         good, bad = (middle, bad) if _drawn(geometry, middle) else (good, middle)
-    return good * (1 - 1.5e-13)  # the arrays accept a rounding error past touching
+    # The arrays accept a rounding error past touching, and then draw the touching fraction.
+    shares = as_geometry(geometry(good)).volume_fractions.values()
+    return next((share for share in shares if good - 1e-12 < share < good), good)
 
 
 def _two_bonded_phases(geometry: Any, props: Any) -> bool:
