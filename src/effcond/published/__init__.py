@@ -1,0 +1,13 @@
+"""The tables of the five source papers, and each figure in them recomputed.
+
+``python -m effcond.published`` prints printed against computed values. In a test suite::
+
+    @pytest.mark.parametrize("case", ec.published.cases(), ids=str)
+    def test_published(case):
+        case.check()
+"""
+
+from effcond.published.case import Case, Table
+from effcond.published.catalog import cases, tables
+
+__all__ = ["Case", "Table", "cases", "tables"]

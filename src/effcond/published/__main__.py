@@ -1,0 +1,67 @@
+"""``python -m effcond.published``: printed against computed values; exits with 1 on a miss."""
+
+import argparse
+import collections
+import io
+import sys
+import textwrap
+from collections.abc import Sequence
+
+from effcond.published import Case, Table, tables
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m effcond.published", description=__doc__)
+    parser.add_argument("paper", nargs="?", default="", help="only sources that start with this")
+    paper = parser.parse_args(arguments).paper
+    chosen = [table for table in tables() if _folded(table.source).startswith(_folded(paper))]
+    if not chosen:
+        sources = dict.fromkeys(table.source for table in tables())
+        parser.error(f"no source starts with {paper!r}; they are: {'; '.join(sources)}")
+    counts = collections.Counter(verdict for table in chosen for verdict in _report(table))
+    summary = ", ".join(f"{count} {verdict}" for verdict, count in sorted(counts.items()))
+    print(f"{counts.total() - counts['MISS']} of {counts.total()} cases pass ({summary})")
+    return int(counts["MISS"] > 0)
+
+
+def _report(table: Table) -> list[str]:
+    """Print one table, and return the verdict on each of its cases."""
+    cases = table.cases()
+    width = max(len(case.label) for case in cases)
+    notes = list(dict.fromkeys(case.note for case in cases if case.note))
+    print(f"{table.source}: {table.title}")
+    print(textwrap.fill(f"{table.citation}. {table.note}", 100))
+    print(f"{'':{width}} {'printed':>11} {'computed':>13} {'tolerance':>9}")
+    verdicts = []
+    for case in cases:
+        computed, verdict, trouble = _judged(case)
+        mark = f" [{notes.index(case.note) + 1}]" if case.note else ""
+        right = f", expected {case.expected:.9g}" * (case.expected != case.printed)
+        print(
+            f"{case.label:{width}} {case.printed:11.8g} {computed:13.8g} {case.tolerance:9.2g}  "
+            f"{verdict}{mark}{right}{trouble}",
+            flush=True,
+        )
+        verdicts.append(verdict)
+    for number, note in enumerate(notes, 1):
+        print(textwrap.fill(f"[{number}] {note}", 100))
+    print()
+    return verdicts
+
+
+def _judged(case: Case) -> tuple[float, str, str]:
+    try:
+        computed = case.compute()
+    except Exception as error:  # one broken solver must not hide the state of the others
+        return float("nan"), "MISS", f": {type(error).__name__}: {error}"
+    return computed, case.status if case._accepts(computed) else "MISS", ""
+
+
+def _folded(name: str) -> str:
+    return name.casefold().replace("ł", "l")
+
+
+if __name__ == "__main__":
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has Polish letters
+        sys.stdout.reconfigure(errors="replace")
+    sys.exit(main())

@@ -1,0 +1,27 @@
+"""Every table and case, in one list."""
+
+from effcond.published import chapter, grove, kolodziej, machado, mierzwiczak
+from effcond.published.case import Case, Table
+
+
+def tables() -> list[Table]:
+    """The published tables, whole.
+
+    Examples
+    --------
+    >>> tables()[0].records()[0]["conductivity"]
+    '77.117'
+    """
+    return [t for paper in (chapter, kolodziej, mierzwiczak, machado, grove) for t in paper.TABLES]
+
+
+def cases() -> list[Case]:
+    """Every published figure that the library recomputes. Nothing is solved until asked.
+
+    Examples
+    --------
+    >>> case = cases()[0]
+    >>> case.printed, round(case.compute(), 4), case.check()
+    (77.117, 77.1175, True)
+    """
+    return [case for table in tables() for case in table.cases()]

@@ -1,0 +1,18 @@
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+plt = pytest.importorskip("matplotlib.pyplot")
+FOLDER = Path(__file__).resolve().parents[2] / "examples" / "figures"
+
+
+# The other scripts are longer runs of the same calls.
+@pytest.mark.parametrize(("paper", "pictures"), [("network_chapter", 1), ("grove", 3)])
+def test_a_script_saves_its_pictures(monkeypatch, tmp_path, paper, pictures):
+    monkeypatch.syspath_prepend(FOLDER)
+    monkeypatch.setattr(sys, "argv", [paper, str(tmp_path / "new")])
+    runpy.run_path(str(FOLDER / f"{paper}.py"))
+    plt.close("all")
+    assert len(list(tmp_path.glob("new/*.png"))) == pictures
