@@ -26,6 +26,15 @@ def test_values_errors_and_records_follow_the_grid():
     assert "error of the solve alone" in repr(done)
 
 
+def test_a_sweep_of_inverse_problems():
+    def fraction(measured):
+        return ec.inverse.volume_fraction(measured, {"matrix": 1, "inclusion": 10})
+
+    (record,) = ec.sweep(fraction, {"measured": [2.415467380187]}).records()
+    assert record["value"] == pytest.approx(0.5) and 0 < record["error"] < 1e-5
+    assert (record["error_kind"], record["method"]) == ("total", "collocation")
+
+
 def test_a_parameter_named_method_keeps_its_column():
     done = ec.sweep(lambda method: layers(0.5, 2), {"method": ["mine"]})
     assert done.records()[0]["method"] == "mine"

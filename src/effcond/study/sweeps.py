@@ -208,14 +208,15 @@ def _solve(function: Callable[..., Any], point: dict[str, Any]) -> Any:
 
 
 def _summary(result: Any) -> dict[str, Any]:
-    # An inverse Estimate has an uncertainty in place of an error.
-    error = getattr(result, "error", getattr(result, "uncertainty", None))
+    forward = getattr(result, "result", result)  # an inverse Estimate holds its solve
     return {
         "value": math.nan if result is None else float(getattr(result, "value", result)),
-        "error": math.nan if error is None else float(error),
+        "error": float(getattr(result, "error", math.nan)),
         "error_kind": getattr(result, "error_kind", None),
-        "converged": bool(getattr(result, "converged", result is not None)),
-        **{name: getattr(result, name, None) for name in ("lower", "upper", "method")},
+        "converged": bool(getattr(forward, "converged", result is not None)),
+        "lower": getattr(result, "lower", None),
+        "upper": getattr(result, "upper", None),
+        "method": getattr(forward, "method", None),
     }
 
 
