@@ -163,7 +163,10 @@ def solids(rng):
     props = {"matrix": 1.0, "inclusion": _contrast(rng, 2)}
 
     def truth():
-        result, back = solve_quietly(turned([1, 2, 0]), props, "fem", tol=3e-4), np.ix_(*[[2, 0, 1]] * 2)
+        result, back = (
+            solve_quietly(turned([1, 2, 0]), props, "fem", tol=3e-4),
+            np.ix_(*[[2, 0, 1]] * 2),
+        )
         return result.tensor[back], result.tensor_error[back]
 
     return turned([0, 1, 2]), props, truth

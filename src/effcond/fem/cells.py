@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,13 @@ from effcond.fem.adaptive.fields import sample
 from effcond.fem.adaptive.refinement import Problem, refine
 from effcond.geometry.cell import Cell
 from effcond.meshing import cells as meshing
+from effcond.meshing.shells import orthant
 from effcond.meshing.simplices import simplices
 from effcond.properties.table import PhaseTable
 from effcond.result import Result, meets
 from effcond.support import checks
 from effcond.support.progress import bar
-
-#: Added to the principal values of a tensor that does not conduct along some axis, over its trace.
-_LEAK = 1e-14
+from effcond.support.types import Array
 
 
 def objection(cell: Cell) -> str | None:
@@ -60,35 +60,37 @@ def _refined(
     fields: bool,
     progress: bool | None,
 ) -> Result:
-    size = np.array(cell.size)
-    length, conductivity = size.max(), properties.tensors.max() or 1.0
-    tensors = properties.tensors / conductivity
-    least = _LEAK * np.trace(tensors, axis1=1, axis2=2)
-    tensors += (least * (np.linalg.eigvalsh(tensors)[:, 0] < least))[:, None, None] * np.eye(
-        cell.dim
-    )
-    resistance = properties.resistance * (conductivity / length)
-    problem = Problem(size / length, cell.periodic, tensors, resistance, directions)
+    part = (orthant(cell) if properties.axis_aligned and not fields else None) or cell
+    size, periodic, shape_degree = np.array(part.size), part.periodic, _shape_degree(cell.dim, tol)
+    mesh = simplices(meshing.coarse_patches(part, shape_degree, tol), size, periodic, shape_degree)
 
+    length, conductivity = size.max(), properties.tensors[np.unique(mesh.phase)].max()
+    tensors, resistance = properties.tensors, properties.resistance
+    if conductivity:
+        tensors, resistance = tensors / conductivity, resistance * (conductivity / length)
+    else:  # Nothing conducts: the answer is that of any uniform cell, times zero.
+        tensors, resistance = 0 * tensors + np.eye(cell.dim), np.zeros_like(resistance)
+    # An isotropic ball in the corner of a cube conducts alike along every axis.
+    alike = part is not cell and properties.isotropic and np.ptp(size) == 0
+    asked = np.isin(np.arange(cell.dim), directions)
+    loads = directions[:1] if alike else directions
+    problem = Problem(size / length, periodic, _definite(tensors), resistance, loads)
+    mesh = mesh[tensors.any(axis=(1, 2))[mesh.phase]]
     with bar(progress, label="refining") as shown:
-        shape_degree = _shape_degree(cell.dim, tol)
-        patches = meshing.coarse_patches(cell, shape_degree, tol)
-        mesh = simplices(patches, size, cell.periodic, shape_degree)
-        solid = tensors.any(axis=(1, 2))[mesh.phase]
-        if not solid.any():
-            # Nothing conducts, so the answer is that of any uniform cell, times zero.
-            uniform = np.broadcast_to(np.eye(cell.dim), tensors.shape)
-            problem = replace(problem, tensors=uniform, resistance=np.zeros_like(resistance))
-            solid, conductivity = ~solid, 0.0
-        mesh = mesh[solid]
-        solution = refine(mesh, problem, _degree(cell.dim, tol, len(mesh)), tol, shown)
+        solution, passes = refine(mesh, problem, _degree(cell.dim, tol, len(mesh)), tol, shown)
+
     tensor, error = solution.tensor * conductivity + 0.0, solution.error * conductivity
+    if alike:
+        tensor[asked, asked], error[asked, asked] = tensor[loads * 2], error[loads * 2]
+    if cell.periodic and not periodic:
+        mirrored = (asked | asked[:, None]) & ~np.eye(cell.dim, dtype=bool)
+        tensor[mirrored] = error[mirrored] = 0
     converged = meets(tensor, error, tol)
-    info = {
+    info: dict[str, Any] = {
         "unknowns": max(ladder.unknowns for ladder in solution.ladders),
         "elements": len(solution.mesh),
         "degree": solution.degree,
-        "iterations": int(shown.n),
+        "iterations": passes,
     }
     if not converged:
         info["advice"] = (
@@ -104,6 +106,13 @@ def _refined(
         info=info,
         field=sample(solution, problem, length, conductivity) if fields else None,
     )
+
+
+def _definite(tensors: Array) -> Array:
+    """Let a phase that does not conduct along some axis leak a little, or its modes are loose."""
+    leak = 1e-14 * np.trace(tensors, axis1=1, axis2=2)
+    leak[np.linalg.eigvalsh(tensors)[:, 0] > leak] = 0
+    return tensors + leak[:, None, None] * np.eye(tensors.shape[1])
 
 
 def _degree(dim: int, tol: float, elements: int) -> int:

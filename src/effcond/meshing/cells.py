@@ -10,7 +10,7 @@ from effcond.errors import InputError
 from effcond.geometry.cell import Cell
 from effcond.geometry.elements import ELEMENTS
 from effcond.geometry.mesh import Mesh
-from effcond.meshing import grids, modes, sphere
+from effcond.meshing import grids, modes, shells
 from effcond.meshing.discs import layout as discs
 from effcond.meshing.discs.quads import divisions_for, quadrilaterals
 from effcond.meshing.patches import Patches, merge
@@ -28,7 +28,7 @@ _QUADRATIC = {
 
 def objection(cell: Cell) -> str | None:
     """Why no mesher here can take this cell, or None."""
-    if grids.fits(cell) or sphere.fits(cell) or discs.objection(cell) is None:
+    if grids.fits(cell) or shells.fits(cell) or discs.objection(cell) is None:
         return None
     return mesher.objection(cell)
 
@@ -54,8 +54,8 @@ def mesh_cell(cell: Cell, mesh_size: float | None = None, order: int = 2) -> Mes
         mesh_size = mesh_size or max(cell.size) / (16 if cell.dim == 2 else 6)
         if _wants_grid(cell):
             patches = grids.grid(cell, mesh_size, layers=5 - cell.dim)
-        elif sphere.fits(cell):
-            patches = sphere.shells(cell, mesh_size, layers=3)
+        elif shells.fits(cell):
+            patches = shells.shells(cell, mesh_size, layers=3)
         else:
             tol = 1e-6 if cell.dim == 2 else 1e-3
             patches = mesher.unstructured(cell, mesh_size, 2, tol=tol, anywhere=False)
@@ -69,8 +69,8 @@ def coarse_patches(cell: Cell, degree: int, tol: float) -> Patches:
         return _triangles(discs.layout(cell), degree)
     if _wants_grid(cell):
         return grids.grid(cell, longest / 2, layers=0)
-    if sphere.fits(cell):
-        return sphere.shells(cell, longest, layers=0)
+    if shells.fits(cell):
+        return shells.shells(cell, longest, layers=8 if cell.dim == 2 else 3)
     return mesher.unstructured(cell, longest / 3, degree, tol=tol, anywhere=True)
 
 

@@ -54,8 +54,10 @@ class Solution:
     floor: Array  # (loads,), the part that it cannot: of the shapes, and of rounding
 
 
-def refine(mesh: Simplices, problem: Problem, degree: int, tol: float, bar: Any) -> Solution:
-    """Refine a mesh with no pores until `tol` holds, or until that is out of reach."""
+def refine(
+    mesh: Simplices, problem: Problem, degree: int, tol: float, bar: Any
+) -> tuple[Solution, int]:
+    """Refine a mesh with no pores until `tol` holds, or until that is out of reach; count the passes."""
     entries = math.comb(degree + mesh.dim, degree) ** 2
     # A cell of many shapes is allowed work in proportion.
     left = max(WORK[mesh.dim] / entries, (30 if mesh.dim == 2 else 5) * len(mesh))
@@ -64,8 +66,8 @@ def refine(mesh: Simplices, problem: Problem, degree: int, tol: float, bar: Any)
         f"A mesh of {len(mesh)} elements of degree {degree}",
         'Use a smaller cell, a looser tol or method="network".',
     )
-    for _ in range(PASSES):
-        solution = solve(mesh, problem, degree, tol)
+    solution, passes = solve(mesh, problem, degree, tol), 1
+    while passes < PASSES:
         left -= len(mesh)
         bar.update()
         bar.set_postfix_str(f"{solution.ladders[0].unknowns} unknowns")
@@ -81,7 +83,12 @@ def refine(mesh: Simplices, problem: Problem, degree: int, tol: float, bar: Any)
         mesh = bisect(peel(replace(mesh, due=times), layers, limit), limit)
         if not memory.fits(50 * entries * len(mesh)):
             break
-    return solution
+        finer, passes = solve(mesh, problem, degree, tol), passes + 1
+        # A finer mesh can only lower the conductivity. If it does not, its cuts have met a fold.
+        if ((finer.tensor - solution.tensor - solution.error / 4).diagonal() > 0).any():
+            break
+        solution = finer
+    return solution, passes
 
 
 def solve(mesh: Simplices, problem: Problem, degree: int, tol: float) -> Solution:
@@ -98,7 +105,7 @@ def solve(mesh: Simplices, problem: Problem, degree: int, tol: float) -> Solutio
     shares = np.hstack([ladder.shares.diagonal(axis1=1, axis2=2) for ladder in ladders])
     noise = np.concatenate([ladder.noise for ladder in ladders])
     floor = (noise + np.minimum(mesh.defect, 1) @ abs(shares)) / volume
-    floor += 64 * EPSILON * tensor.diagonal()[loads]
+    floor = np.minimum(floor + 64 * EPSILON * tensor.diagonal()[loads], tensor.diagonal()[loads])
     errors = estimate.remaining(mesh, steps, degree)
 
     # The elements give too much, so the exact value lies between theirs and the series value.

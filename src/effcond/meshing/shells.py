@@ -1,0 +1,130 @@
+"""One ball, plain or coated, in a box: a cube in its middle, and shells of bricks around that.
+
+The ball is a sphere or a circle. Its center may lie on walls, which leave a part of it.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from effcond.geometry.balls import TOUCHING, Balls
+from effcond.geometry.cell import Cell
+from effcond.meshing.grids import bricks
+from effcond.meshing.patches import Patches, reserve
+from effcond.support.types import Array
+
+_CORE = 0.4  # half the side of the cube, over the innermost radius
+#: The narrowest gap to a face, over the radius. A sphere that touches is shrunk to leave it, which
+#: changes no digit that 3-D can reach; a circle is left to the meshers that can close the gap.
+_LEAST_GAP = {2: 1e-5, 3: 1e-9}
+
+
+def fits(cell: Cell) -> bool:
+    """Whether the cell is one ball that reaches no farther than the walls, or its own copies."""
+    balls = Balls.of(cell)
+    if balls is None or len(balls.radii) != 1:
+        return False
+    room = _room(balls)
+    gap = room[room != 0].min() / balls.radii[0] - 1
+    return bool(gap >= (_LEAST_GAP[2] if cell.dim == 2 else -TOUCHING))
+
+
+def orthant(cell: Cell) -> Cell | None:
+    """The quarter or eighth between the mirror planes of a cell of one ball, if it `fits`.
+
+    With conductivities along the axes, each mirror plane is isothermal or insulated. So this part,
+    between plates, conducts as the whole cell does.
+    """
+    balls = Balls.of(cell)
+    if balls is None or not fits(cell) or not np.allclose(*_room(balls), rtol=1e-14, atol=0):
+        return None
+    shapes = tuple(ball.moved(np.negative(ball.center)) for ball in cell.inclusions)  # type: ignore[attr-defined]
+    return replace(cell, size=tuple(balls.size / 2), inclusions=shapes, periodic=False)
+
+
+def shells(cell: Cell, mesh_size: float, layers: int) -> Patches:
+    """Bricks about `mesh_size` long or less, with at most this many `layers` toward narrow gaps.
+
+    The mesh of a periodic cell is the period that has the ball in its middle.
+    """
+    balls, dim = Balls.of(cell), cell.dim
+    assert balls is not None
+    reserve(3 * math.prod(side / mesh_size + 1 for side in cell.size))
+    room = _room(balls)
+    nearest = room[room > 0].min()
+    radii, phases = (list(column[::-1]) for column in zip(*balls.layers[0], strict=True))
+    radii = [min(radius, nearest / (1 + _LEAST_GAP[dim])) for radius in radii]
+    # The shells end on a box that is nearly a cube. Straight bricks fill the rest of the cell.
+    box = np.where(room < 1.5 * nearest, room, nearest)
+    shares = _shares(nearest / radii[-1] - 1, mesh_size / box.max(), layers)
+    inner = [_outward(shares * low, shares * high) for low, high in box.T]
+    beyond = [
+        _outward(*(_steps(a, b, mesh_size) for a, b in zip(near, far, strict=True)))
+        for near, far in zip(box.T, room.T, strict=True)
+    ]
+    low, high = bricks([np.concatenate(both) for both in zip(inner, beyond, strict=True)])
+    middle = (low + high) / 2
+    outside = ((middle < -box[0]) | (middle > box[1])).any(axis=1)
+    core = _CORE * radii[0] / box.max()
+    straight = [(low[outside], high[outside]), (core * low[~outside], core * high[~outside])]
+
+    # Rays run from the center to the faces of the box, through the cube and each surface.
+    faces = [
+        (axis, *bricks([np.full((1, 2), wall) if a == axis else inner[a] for a in range(dim)]))
+        for axis in range(dim)
+        for wall in (-box[0, axis], box[1, axis])
+        if wall
+    ]
+    longest = [_CORE * radii[0], *radii, float(np.linalg.norm(box.max(axis=0)))]
+    stops = [
+        np.linspace(0, 1, math.ceil(max((b - a) / mesh_size, math.log(b / a, 2.6))) + 1)
+        for a, b in itertools.pairwise(longest)
+    ]
+    # Heat fans out into the ball from a narrow gap, so the shells thin toward the surface too.
+    depths = 1.5 * shares[1:-2] / math.log(longest[-2] / longest[-3])
+    stops[-2] = np.union1d(stops[-2], 1 - depths[depths < stops[-2][1] / 2])
+
+    def place(xi: Array) -> Array:
+        points = [first[:, None] * (1 - xi) + last[:, None] * xi for first, last in straight]
+        ends = np.concatenate([a[:, None] * (1 - xi) + b[:, None] * xi for _, a, b in faces])
+        depth = np.concatenate([np.tile(xi[:, [axis]], (len(a), 1, 1)) for axis, a, _ in faces])
+        far = np.linalg.norm(ends, axis=-1, keepdims=True)
+        levels = [core * far, *radii, far]
+        for (start, end), steps in zip(itertools.pairwise(levels), stops, strict=True):
+            # Steps grow with the radius, as the field around a small ball asks.
+            at = [start * (end / start) ** step for step in steps]
+            points += [ends / far * (a + (b - a) * depth) for a, b in itertools.pairwise(at)]
+        return balls.centers[0] + np.concatenate(points)
+
+    rays = sum(len(first) for _, first, _ in faces)
+    sizes = [outside.sum(), (~outside).sum(), *(rays * (len(steps) - 1) for steps in stops)]
+    phase = np.repeat([0, phases[0], *phases, 0], sizes)
+    return Patches("quad" if dim == 2 else "hexahedron", phase, place)
+
+
+def _room(balls: Balls) -> Array:
+    """The distances (2, dim) from the center to the low and the high faces."""
+    low = balls.size / 2 if balls.periodic else balls.centers[0]
+    return np.array([low, balls.size - low])
+
+
+def _shares(gap: float, step: float, most: int) -> Array:
+    """Where to divide half a face, from the middle outward: the gap doubles within √(2 gap)."""
+    even = np.tan(np.linspace(0, math.pi / 4, max(math.ceil(1.2 / step), 2) + 1))
+    even[-1] = 1
+    layers = math.ceil(math.log(even[1] / (2.5 * math.sqrt(gap)), 2.5))
+    return np.r_[0, even[1] / 2.5 ** np.arange(min(layers, most), 0, -1), even[1:]]
+
+
+def _steps(start: float, end: float, mesh_size: float) -> Array:
+    return np.linspace(start, end, math.ceil((end - start) / mesh_size) + 1)
+
+
+def _outward(low: Array, high: Array) -> Array:
+    """Spans (n, 2) on both sides of the center, each running away from it; none of no length."""
+    spans = np.concatenate([-np.c_[low[:-1], low[1:]], np.c_[high[:-1], high[1:]]])
+    return spans[spans[:, 0] != spans[:, 1]]
