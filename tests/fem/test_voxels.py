@@ -121,3 +121,10 @@ def test_the_multigrid_is_not_fooled_by_stiff_interfaces(shape, resistance, monk
         results.append(solve(image, props, direction=0, tol=1e-4))
     assert abs(results[0].value - results[1].value) <= results[0].error
     assert results[0].info["iterations"] < 25
+
+
+def test_phases_that_conduct_one_way_only_in_a_large_image():
+    labels = RNG(6).integers(2, size=(15, 15, 15))
+    result = solve(labels, {0: (1, 0, 0), 1: (2, 0, 0)})
+    assert result.tensor.diagonal()[1:].tolist() == [0, 0]
+    assert 4 / 3 < result.value < 3 / 2

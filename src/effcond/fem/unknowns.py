@@ -8,7 +8,7 @@ import numpy as np
 
 from effcond.fem.aggregation import multigrid
 from effcond.fem.body import Body
-from effcond.linalg.cg import Minimum, conjugate_gradients, dot
+from effcond.linalg.cg import EPSILON, Minimum, conjugate_gradients, dot
 from effcond.linalg.direct import factorize
 from effcond.linalg.systems import choose_solver
 from effcond.support.types import Array
@@ -26,6 +26,7 @@ class Unknowns:
         # Periodic copies share a number, and fixed nodes have -1.
         index, dim = np.where(free, np.cumsum(free) - 1, -1)[body.joined.twin], len(body.size)
         self.links, self.index, self.count = body.links, index, int(free.sum())
+        self.singular = body.singular
         self.solver = choose_solver(self.count, dim, loads)
         self.factorable = choose_solver(self.count, dim, _PATIENCE) == "lu"
         # Multigrid is nearly blind to some errors in slender cells, and the steps that it takes
@@ -51,6 +52,8 @@ class Unknowns:
         rounded matrix lost at high contrast.
         """
         error, gain, iterations, goal = 0.0, np.inf, 0, tol / 2
+        if self.singular and np.less_equal(*self.links.energies([values - shift])):
+            return values - shift, 0.0, 0  # no phase conducts this way
         for _ in range(_PASSES if self.count else 0):
             outflow, energy = self.links.outflow(values - shift)
             rhs = -np.bincount(self.index + 1, outflow)[1:]
@@ -64,8 +67,9 @@ class Unknowns:
             # The leak holds back an island that conducts far better than its surroundings. The
             # most that this can hide follows from how much the pass has gained.
             before, gain, leak = gain, abs(dot(rhs, found.x)), self.leak.sum()
-            error = self.margin * found.error + dot(self.leak, found.x**2)
-            error += min(leak, np.sqrt(leak * gain))
+            unfinished = max(0.0, found.error - 8 * EPSILON * (abs(energy) + abs(found.energy)))
+            error = found.error + (self.margin - 1) * unfinished if self.margin > 1 else found.error
+            error += dot(self.leak, found.x**2) + min(leak, np.sqrt(leak * gain))
             wanted = 0.75 * tol * found.energy
             if error <= wanted or gain >= 0.9 * before or not found.converged:
                 break
