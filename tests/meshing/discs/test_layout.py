@@ -8,7 +8,7 @@ import effcond as ec
 from effcond.meshing.discs.gluing import glue
 from effcond.meshing.discs.layout import fibers, layout, objection
 from effcond.meshing.discs.patches import SQUARE
-from effcond.meshing.discs.quads import NODES, quadrilaterals
+from effcond.meshing.discs.quads import NODES, mesh_of_circles, quadrilaterals
 from effcond.meshing.discs.sectors import Strips
 
 BENCHMARKS = Path(__file__).parents[3] / "examples" / "benchmarks"
@@ -151,3 +151,24 @@ def test_quadrilaterals_share_their_nodes(name):
     middles = np.bincount(quads.nodes[:, 4:].ravel())
     assert (middles == 1).sum() <= 4 * (quads.layout.layer == 0).sum()
     assert (middles == 2).sum() > 1.7 * len(x)
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+def test_the_mesh_converges_to_the_square_array(periodic):
+    cell = ec.Cell((1, 1), [ec.Circle((0.5, 0.5), (0.5 / np.pi) ** 0.5)], periodic=periodic)
+    errors = []
+    for divisions in (1, 2):
+        mesh = quadrilaterals(layout(cell), divisions).mesh()
+        assert (mesh.size, mesh.periodic, mesh.phases) == (cell.size, periodic, cell.phases)
+        assert set(mesh.boundaries) == (set() if periodic else {"xmin", "xmax", "ymin", "ymax"})
+        result = ec.effective_conductivity(mesh, {"matrix": 1, "inclusion": 10}, "fem")
+        errors.append(abs(result.value - 2.415467380187))
+    assert errors[1] < min(errors[0] / 10, 1e-5)
+
+
+@pytest.mark.parametrize("name", ["square", "touching", "ring", "walls 1"])
+def test_no_side_is_longer_than_the_mesh_size(name):
+    size = max(CELLS[name].size) / 12
+    mesh = mesh_of_circles(CELLS[name], size)
+    x = mesh.points[mesh.blocks[0].nodes[:, :4]]
+    assert size / 2.3 < np.linalg.norm(x - np.roll(x, 1, axis=1), axis=2).max() <= size
