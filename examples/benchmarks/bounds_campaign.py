@@ -1,6 +1,6 @@
 """Try the bounds on hundreds of hard cells. The tests take a slice; the whole takes minutes.
 
-    python examples/benchmarks/bounds_campaign.py [cells] [first seed]
+python examples/benchmarks/bounds_campaign.py [cells] [first seed]
 """
 
 import sys
@@ -50,7 +50,9 @@ def independent(kind, cell, props):
 
 def keller(cell, k, tol):
     """The tensor and its error from the cell with ``k / det k``, which gives ``K / det K``."""
-    tensors = {name: value * np.eye(2) if np.ndim(value) == 0 else value for name, value in k.items()}
+    tensors = {
+        name: value * np.eye(2) if np.ndim(value) == 0 else value for name, value in k.items()
+    }
     props = {name: tensor / np.linalg.det(tensor) for name, tensor in tensors.items()}
     dual = solve_quietly(cell, props, "bounds", tol=tol)
     # The map is monotonic in each entry over a small box, so its extremes are at the corners.

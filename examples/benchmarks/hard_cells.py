@@ -13,13 +13,17 @@ def hard_cell(seed, *, touching=True, coated=True, periodic=True):
     rng = np.random.default_rng(seed)
     lattice = periodic and rng.random() < 0.4
     size, centers, caps = _lattice(rng) if lattice else _scatter(rng)
+    if not periodic:  # some centers move onto a wall, and the first perhaps into a corner
+        moved = rng.random(centers.shape) < 0.25
+        moved[1:, 0] &= ~moved[1:, 1]
+        centers = np.where(moved, np.round(centers / size) * size, centers)
     radii = np.zeros(len(centers))
     for i, center in enumerate(centers):
         apart = np.abs(centers - center)
         if periodic:
             apart, walls = np.minimum(apart % size, -apart % size), size.min() / 2
         else:
-            walls = min(*center, *(size - center))
+            walls = min(d for d in (*center, *(size - center)) if d > 0)
         distance = np.delete(np.hypot(*apart.T), i)
         # A fiber that has no radius yet is left half the distance on a lattice, else a tenth.
         others = np.delete(radii, i)

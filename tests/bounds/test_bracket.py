@@ -31,7 +31,9 @@ def test_the_condensed_matrices_match_a_plain_sum_over_points():
         for jacobian, shape, w in zip(jacobians[m], shapes, np.kron(weights, weights), strict=True):
             gradient = np.linalg.solve(jacobian.T, shape)
             whole += w * np.linalg.det(jacobian) * gradient.T @ k @ gradient
-        schur = whole[:12, :12] - whole[:12, 12:] @ np.linalg.solve(whole[12:, 12:], whole[12:, :12])
+        schur = whole[:12, :12] - whole[:12, 12:] @ np.linalg.solve(
+            whole[12:, 12:], whole[12:, :12]
+        )
         np.testing.assert_allclose(found.medium.unit * found.stiffness[m], schur, atol=1e-11)
 
 

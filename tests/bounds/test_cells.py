@@ -153,7 +153,9 @@ def test_a_debonded_core_is_a_pore():
 
 @pytest.mark.parametrize(("length", "k"), [(1e-9, 1e-12), (1e3, 1e6), (1e-100, 1e200)])
 def test_scale_does_not_matter(length, k):
-    circles = [ec.Circle(np.multiply(c.center, length), c.radius * length) for c in MIXED.inclusions]
+    circles = [
+        ec.Circle(np.multiply(c.center, length), c.radius * length) for c in MIXED.inclusions
+    ]
     cell = ec.Cell(np.multiply(MIXED.size, length), circles)
     result = bounds(cell, 9 * k, 0.1 * length / k, matrix=k)
     np.testing.assert_allclose(result.tensor / k, bounds(MIXED, 9, 0.1).tensor, rtol=1e-9)

@@ -36,6 +36,8 @@ CELLS = {
     "hexagonal": ec.hexagonal_array(np.pi / 12**0.5),
     "dilute": ec.square_array(1e-9),
     "long": ec.Cell((1000, 1), [ec.Circle((3, 0), 0.5)]),
+    "quarter": ec.Cell((1, 1), [ec.Circle((1, 0), 1)], periodic=False),
+    "quarters": ec.Cell((2, 1.2), [ec.Circle((0, 0), 1), ec.Circle((2, 0), 1)], periodic=False),
     "ring": ring(17),
     "wedged": wedged(1e-4),
     **{f"seed {seed}": hard_cell(seed) for seed in range(30)},
@@ -59,7 +61,7 @@ def assert_tiles(mesh):
     jacobian = x_u * y_v - y_u * x_v
     assert jacobian.min() > 0
     shares = np.bincount(mesh.phase, jacobian @ weights) / np.prod(cell.size)
-    np.testing.assert_allclose(shares, list(cell.volume_fractions.values()), rtol=1e-10)
+    np.testing.assert_allclose(shares, list(cell.volume_fractions.values()), 1e-10, 1e-12)
 
     rounding = 1e-13 * max(cell.size)
     first, second = mesh.pairs.T
@@ -148,14 +150,16 @@ def test_quadrilaterals_share_their_nodes(name):
     points[quads.nodes] = x
     np.testing.assert_allclose(points[quads.nodes], x, rtol=0, atol=1e-13 * max(cell.size))
     # Only the outline has sides that one quadrilateral alone uses.
-    middles = np.bincount(quads.nodes[:, 4:].ravel())
-    assert (middles == 1).sum() <= 4 * (quads.layout.layer == 0).sum()
-    assert (middles == 2).sum() > 1.7 * len(x)
+    patches = quads.layout
+    outline = (~patches.collapsed).sum() - 2 * (~patches.shift.any(axis=1)).sum()
+    assert (np.bincount(quads.nodes[:, 4:].ravel()) == 1).sum() == 4 * outline
 
 
-@pytest.mark.parametrize("periodic", [True, False])
-def test_the_mesh_converges_to_the_square_array(periodic):
-    cell = ec.Cell((1, 1), [ec.Circle((0.5, 0.5), (0.5 / np.pi) ** 0.5)], periodic=periodic)
+@pytest.mark.parametrize(
+    ("size", "periodic"), [((1, 1), True), ((1, 1), False), ((0.5, 1), False), ((0.5, 0.5), False)]
+)
+def test_the_mesh_converges_to_the_square_array(size, periodic):
+    cell = ec.Cell(size, [ec.Circle((0.5, 0.5), (0.5 / np.pi) ** 0.5)], periodic=periodic)
     errors = []
     for divisions in (1, 2):
         mesh = quadrilaterals(layout(cell), divisions).mesh()

@@ -14,7 +14,7 @@ from effcond.geometry.balls import TOUCHING, Balls
 from effcond.geometry.cell import Cell
 from effcond.meshing.discs import rings
 from effcond.meshing.discs.patches import Patches
-from effcond.meshing.discs.power import Diagram, power_diagram
+from effcond.meshing.discs.power import Diagram, on_walls, power_diagram
 from effcond.meshing.discs.sectors import Sectors, Strips, cut
 from effcond.support.types import Array
 
@@ -55,9 +55,11 @@ def objection(cell: Cell) -> str | None:
     if cell.dim != 2 or balls is None or not len(balls.radii):
         return "it needs a 2-D cell of circles"
     if not cell.periodic:
-        room = np.minimum(balls.centers, balls.size - balls.centers).min(axis=1) / balls.radii
-        if room.min() < 1 - TOUCHING:
-            return f"inclusions[{balls.shapes[room.argmin()]}] crosses a wall of the cell"
+        (x, y), (width, height) = balls.centers.T, balls.size
+        room = np.column_stack([y, width - x, height - y, x]) / balls.radii[:, None]
+        crossing = ((room < 1 - TOUCHING) & ~on_walls(balls.centers, balls.size)).any(axis=1)
+        if crossing.any():
+            return f"inclusions[{balls.shapes[crossing.argmax()]}] crosses a wall, off its center"
     return balls.overlap()
 
 
@@ -100,11 +102,12 @@ def layout(
     for i, layers in enumerate(balls.layers):
         own = np.arange(starts[i], starts[i + 1])
         normal = diagram.normal[sectors.side[own[0]]]
-        sweeps = np.append(0, np.cumsum(np.diff(sectors.angle[own[:-1]])))
-        angles = math.atan2(normal[1], normal[0]) + sectors.angle[own[0], 0] + sweeps
+        sweeps = np.append(0, np.cumsum(np.diff(sectors.angle[own])))
+        rays = len(own) + (sweeps[-1] < 1.5 * math.pi)  # an open fan has one more
+        angles = math.atan2(normal[1], normal[0]) + sectors.angle[own[0], 0] + sweeps[:rays]
         inner, corners, layer = rings.fill(angles, [radius for radius, _ in layers], step)
-        rows = _rows(sectors, own, balls.radii[i], step, strips)
-        outer, outer_corners = _matrix(rows, inner.max() + 1)
+        rows = _rows(sectors, own, balls.radii[i], step, strips)[:, :rays]
+        outer, outer_corners = _matrix(rows, len(own), inner.max() + 1)
         phases = np.array([cell.phases.index(cell.background), *(phase for _, phase in layers)])
         layer = np.append(np.zeros(len(outer), np.intp), layer + 1)
         sector = np.append(np.tile(own, len(rows) - 1), np.full(len(inner), -1))
@@ -140,14 +143,14 @@ def layout(
 
 def _rows(sectors: Sectors, own: Array, radius: float, step: float, strips: Strips | None) -> Array:
     """``t`` (rows + 1, rays) on the rays of a fiber, geometric in the distance from its center."""
-    span = np.log(np.hypot(radius + sectors.height[own, 0], sectors.along[own, 0]) / radius)
-    span = np.maximum(span, 1e-9)
+    height, along = (np.append(a[own, 0], a[own[-1], 1]) for a in (sectors.height, sectors.along))
+    span = np.maximum(np.log(np.hypot(radius + height, along) / radius), 1e-9)
     shares = np.linspace(0, 1, math.ceil(span.max() / step) + 1)
     if strips and strips.half_widths:
         # The corners of a strip are singular points on the circle, so the rows shrink toward it.
         edge = np.array([strips.half_widths.get(side, 0) for side in sectors.side[own].tolist()])
         corner = (edge > 0) & (np.abs(sectors.along[own, 0]) == edge)
-        ratio = (shares[1] * span * radius)[corner] / (2 * strips.finest * edge[corner])
+        ratio = (shares[1] * span[:-1] * radius)[corner] / (2 * strips.finest * edge[corner])
         extra = math.ceil(math.log(ratio.max(initial=1)) / step)
         shares = np.insert(shares, 1, shares[1] * np.exp(-step * np.arange(extra, 0, -1)))
     t = np.expm1(shares[:, None] * span) / np.expm1(span)
@@ -155,14 +158,15 @@ def _rows(sectors: Sectors, own: Array, radius: float, step: float, strips: Stri
     return t
 
 
-def _matrix(rows: Array, free: int) -> tuple[Array, Array]:
+def _matrix(rows: Array, sectors: int, free: int) -> tuple[Array, Array]:
     """Vertices and corners of the patches between ``rows``; new vertices count from ``free``."""
     number = np.arange(rows.size).reshape(rows.shape)
     number[1:] += free - rows.shape[1]
 
     def at_corners(values: Array) -> Array:
         ahead = np.roll(values, -1, axis=1)
-        return np.stack([values[:-1], values[1:], ahead[1:], ahead[:-1]], axis=2).reshape(-1, 4)
+        corners = np.stack([values[:-1], values[1:], ahead[1:], ahead[:-1]], axis=2)
+        return corners[:, :sectors].reshape(-1, 4)
 
     t = at_corners(rows)
     return at_corners(number), np.stack([t, np.broadcast_to([0, 0, 1, 1], t.shape)], axis=2)

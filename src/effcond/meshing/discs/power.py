@@ -37,9 +37,18 @@ class Diagram:
     #: (n, 2, 2): the first and last point, from the fiber's center.
     ends: Array
 
+    def only(self, keep: Array) -> "Diagram":
+        """The sides marked in ``keep``, which marks twins alike."""
+        twin = np.where(self.twin < 0, -1, (np.cumsum(keep) - 1)[self.twin])
+        return Diagram(**{name: a[keep] for name, a in {**vars(self), "twin": twin}.items()})
+
 
 def power_diagram(centers: Array, radii: Array, size: Array, periodic: bool) -> Diagram:
-    """The diagram in a periodic cell, or else between walls that no circle crosses."""
+    """The diagram in a periodic cell, or else between walls.
+
+    A wall that crosses a circle must pass through its center. That side is left out, so that the
+    polygon is an open fan.
+    """
     polygons = [_polygon(i, centers, radii, size, periodic) for i in range(len(radii))]
     fiber = np.repeat(np.arange(len(radii)), [len(start) for start, _ in polygons])
     ends = np.concatenate([np.stack([p, np.roll(p, -1, axis=0)], axis=1) for p, _ in polygons])
@@ -49,16 +58,26 @@ def power_diagram(centers: Array, radii: Array, size: Array, periodic: bool) -> 
     where = {tuple(key): side for side, key in enumerate(keys)}
     twin = np.array([where.get((j, i, -x, -y), -1) for i, j, x, y in keys])
     wall = beyond[:, 0] < 0
+    halving = wall & on_walls(centers, size)[fiber, _face(beyond[:, 1:])]
     normal, clearance = _lines(fiber, beyond, centers, radii, size)
 
     # Where four circles or more have the same power, rounding alone decides which short sides
     # exist, and two polygons need not agree. So such sides go, and the rest meet in one point.
     long = _is_long(fiber, ends, radii, radii[fiber] + clearance)
     keep = np.where(wall, long, (twin >= 0) & (long | long[twin]))
-    twin = np.where(wall, -1, (np.cumsum(keep) - 1)[twin])
     shift = np.where(wall[:, None], 0, beyond[:, 1:])
-    sides = [values[keep] for values in (fiber, twin, shift, normal, clearance, ends)]
-    return _closed(Diagram(*sides), centers, size)
+    sides = Diagram(fiber, twin, shift, normal, clearance, ends).only(keep)
+    return _closed(sides, centers, size).only(~halving[keep])
+
+
+def on_walls(centers: Array, size: Array) -> Array:
+    """Whether each center lies on each of the ``FACES``: (n, 4)."""
+    distances = np.abs(centers @ FACES.T - np.maximum(FACES, 0) @ size)
+    return distances < TOUCHING * size.max() / 2
+
+
+def _face(normals: Array) -> Array:
+    return (normals @ FACES.T).argmax(axis=1)
 
 
 def _polygon(
@@ -84,6 +103,11 @@ def _polygon(
         if reach[k] > max(math.hypot(x, y) for x, y, _ in corners):
             break
         corners = _clipped(corners, (offset[k] / distance[k]).tolist(), float(reach[k]), int(k))
+    if not periodic:  # an open fan starts after the walls that halve its fiber
+        halves = on_walls(centers[i], size)
+        cut = [k < 0 and halves[k] for *_, k in corners]
+        first = next((k for k in range(len(cut)) if cut[k - 1] and not cut[k]), 0)
+        corners = corners[first:] + corners[:first]
     faces = np.column_stack([np.full(4, i if periodic else -1), FACES])
     beyond = np.concatenate([np.column_stack([others, shift]), faces])
     return np.array([corner[:2] for corner in corners]), beyond[[k for *_, k in corners]]
@@ -115,7 +139,7 @@ def _lines(
     other = np.where(wall, fiber, beyond[:, 0])
     mirror = 2 * np.abs(shift) * (np.maximum(shift, 0) * size - centers[fiber])
     offset = np.where(wall[:, None], mirror, centers[other] - centers[fiber] + shift * size)
-    distance = np.hypot(*offset.T)
+    distance = np.maximum(np.hypot(*offset.T), radii[fiber])  # a halving wall has no clearance
     gap = distance - (radii[fiber] + radii[other])
     for side in np.flatnonzero(~wall & (gap < 1e-3 * size.max())):
         # The answer can vary as 1/√gap, so a narrow gap needs all its digits.
@@ -125,12 +149,13 @@ def _lines(
         excess = square - (Fraction(radii[i]) + Fraction(radii[j])) ** 2
         gap[side] = float(excess) / (distance[side] + (radii[i] + radii[j]))
     gap[gap < TOUCHING * size.max()] = 0.0
-    return offset / distance[:, None], gap * (gap + 2 * radii[other]) / (2 * distance)
+    normal = np.where(wall[:, None], shift, offset / distance[:, None])
+    return normal, gap * (gap + 2 * radii[other]) / (2 * distance)
 
 
 def _is_long(fiber: Array, ends: Array, radii: Array, reach: Array) -> Array:
     """Whether the ends of each side are too far apart to be merged."""
-    power = np.sum(ends[:, 0] ** 2, axis=1) - radii[fiber] ** 2
+    power = np.maximum(np.sum(ends[:, 0] ** 2, axis=1) - radii[fiber] ** 2, 0)
     room = power / (np.sqrt(power + radii.max() ** 2) + radii.max())  # to any circle, at least
     width = np.full(len(radii), np.inf)
     np.minimum.at(width, fiber, reach)

@@ -12,6 +12,8 @@ from effcond.support.types import Array
 
 #: The center, as a vertex.
 CENTER = -1
+#: No patch is this wide: such an angle between two nodes is the part that walls cut away.
+OUTSIDE = 3.0
 
 
 class Node(NamedTuple):
@@ -34,6 +36,7 @@ def fill(angles: Array, radii: Sequence[float], step: float) -> tuple[Array, Arr
     those two to become one. So a nip refines only its own neighborhood.
     """
     widths = np.diff(angles, append=angles[0] + 2 * math.pi)
+    widths[widths > OUTSIDE] = 0
     finest = float(np.maximum(widths, np.roll(widths, 1)).min())
     depths, layers = _levels([math.log(radii[0] / r) for r in radii], finest, step)
     front = [Node(k, angle, 0) for k, angle in enumerate(angles.tolist())]
@@ -46,7 +49,9 @@ def fill(angles: Array, radii: Sequence[float], step: float) -> tuple[Array, Arr
         for k, (before, after) in zip(kept, _neighbors([front[k] for k in kept]), strict=True):
             node = front[k]
             if node.level == level:
-                drop = 0.9 * max(node.angle - before, after - node.angle)
+                drop = 0.9 * max(
+                    w for w in (node.angle - before, after - node.angle) if w < OUTSIDE
+                )
                 target = bisect_right(depths, depths[level] + drop) - 1
                 node = Node(count, node.angle, min(max(target, level + 1), floor))
                 count += 1
@@ -65,7 +70,8 @@ def fill(angles: Array, radii: Sequence[float], step: float) -> tuple[Array, Arr
     vertex, angle, levels = table.reshape(-1, 4, 3).transpose(2, 0, 1)
     depth = np.append(-np.expm1(-np.array(depths)), 1.0)[levels.astype(np.intp)]
     vertex = np.where(vertex == CENTER, count, vertex).astype(np.intp)
-    return vertex, np.stack([depth, angle], axis=2), np.array(patch_layers)
+    inside = np.ptp(angle, axis=1) < OUTSIDE
+    return vertex[inside], np.stack([depth, angle], axis=2)[inside], np.array(patch_layers)[inside]
 
 
 def _levels(interfaces: list[float], finest: float, step: float) -> tuple[list[float], list[int]]:

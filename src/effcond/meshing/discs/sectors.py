@@ -56,6 +56,8 @@ def cut(diagram: Diagram, radii: Array, step: float, cusp: float, strips: Strips
     radius = radii[diagram.fiber]
     across, along = end_coordinates(diagram)
     lift = across - (radius + diagram.clearance)[:, None]  # of an end that was merged with another
+    contact = (diagram.clearance[:, None] == 0) & (np.abs(along) < 1e-10 * radius[:, None])
+    along[contact] = lift[contact] = 0  # a side ends at a contact on a wall
     power = diagram.clearance * (diagram.clearance + 2 * radius)
     half_widths = strips.half_widths if strips else {}
 
@@ -66,7 +68,7 @@ def cut(diagram: Diagram, radii: Array, step: float, cusp: float, strips: Strips
             s = -cuts[twin][2, ::-1]
         elif strips and side in half_widths:
             s = _around_strip(start, end, half_widths[side], strips.finest, step)
-        elif power[side] == 0 and start < 0 < end:
+        elif power[side] == 0 and start <= 0 <= end:
             scale = cusp * min(radius[side], radius[twin if twin >= 0 else side])
             s = np.append(_graded(start, 0, scale, step)[:-1], _graded(0, end, scale, step))
         else:
@@ -99,8 +101,8 @@ def _graded(start: float, end: float, scale: float, step: float) -> Array:
     that scale every piece is equally far from them for its length, so all converge alike.
     """
     low, high = math.asinh(start / scale), math.asinh(end / scale)
-    count = max(1, math.ceil((high - low) / step - 1e-6))
-    points = scale * np.sinh(low + (high - low) / count * np.arange(count + 1))
+    count = max(math.ceil((high - low) / step - 1e-6), end > start)
+    points = scale * np.sinh(low + (high - low) / max(count, 1) * np.arange(count + 1))
     points[[0, -1]] = start, end
     return points
 
