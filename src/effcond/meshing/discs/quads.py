@@ -48,7 +48,15 @@ class Quadrilaterals:
         """The images (m, q, 2) of the points ``uv`` (q, 2) of the unit square, on exact circles."""
         patches = self.layout.patches[self.patch]
         shares = bilinear(uv).T @ self.weights
-        x = patches.at(*(shares @ patches.corners).transpose(2, 0, 1))
+        t, xi = patches.corners.transpose(2, 0, 1)
+        # In the matrix the rows are spaced by the logarithm of the distance from the center, all
+        # along. Else a row's edge would bulge like a hairpin in a long thin sector.
+        radius, matrix = patches.radius[:, None], self.layout.layer[self.patch, None] == 0
+        ends = np.hypot(radius + patches.height, patches.along) / radius - 1
+        stretch = np.where(matrix, np.maximum(ends[:, SQUARE[:, 1]], 1e-17), 1e-17)
+        row = np.log1p(t * stretch) / np.log1p(stretch)
+        row, xi, stretch = (shares @ np.stack([row, xi, stretch], axis=2)).transpose(2, 0, 1)
+        x = patches.at(np.expm1(row * np.log1p(stretch)) / stretch, xi)
 
         # Polar coordinates are singular at a fiber's center. This map of the sectors there is
         # smooth, and agrees with them on the arc and on both rays.
@@ -125,10 +133,10 @@ def mesh_of_circles(cell: Cell, mesh_size: float | None = None) -> Mesh:
 
 def divisions_for(layout: Layout, mesh_size: float) -> int:
     """The divisions that leave no side of a quadrilateral longer than ``mesh_size``."""
-    x = layout.points(NODES)
+    x = quadrilaterals(layout).points(NODES)
     halves = np.stack([x[:, 4:] - x[:, :4], x[:, 4:] - np.roll(x[:, :4], -1, axis=1)])
-    # A tenth more, for the chords of arcs and for maps that do not stretch evenly.
-    return math.ceil(min(1.1 * np.linalg.norm(halves, axis=3).max() / mesh_size, 1e9))
+    # A fifth more, since the maps do not stretch evenly.
+    return math.ceil(min(1.2 * 2 * np.linalg.norm(halves, axis=3).max() / mesh_size, 1e9))
 
 
 def _template(corners: int, divisions: int) -> tuple[Array, Array, Array]:
