@@ -85,6 +85,7 @@ def bracket(medium: Medium, degree: int, nips: Array | None = None) -> Bracket:
         - 2 * np.einsum("mji,ij->mj", cross[:, :2, 2:], fluxes)
     )
     unknowns = primal.spread.shape[1] + dual.spread.shape[1]
+    lower, upper = lower / (1 + medium.doubt), upper * (1 + medium.doubt)
     lower, upper = (medium.unit * (bound + bound.T) / 2 for bound in (lower, upper))
     return Bracket(lower, upper, unknowns, elements, temperature, medium.unit * local_gap)
 

@@ -44,8 +44,8 @@ def solve_cell(
     """Bound the tensor. ``nips`` is the half width and threshold of isotropic nips, or None."""
     background = properties.tensors[0]
     if not cell.inclusions or not background.any():  # no heat crosses a point of contact
-        field = _uniform_field(cell, background, directions[0]) if fields else None
-        return _result(background, background, directions, tol, field, {"unknowns": 0})
+        uniform = _uniform_field(cell, background, directions[0]) if fields else None
+        return _result(background, background, directions, tol, uniform, {"unknowns": 0})
 
     half_widths: dict[int, float] = {}
     with bars.bar(progress, label="bounds") as bar:

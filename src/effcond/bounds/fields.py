@@ -55,7 +55,7 @@ def mesh_field(found: Bracket, direction: int) -> MeshField:
 def _flux(elements: Elements, coefficients: Array, x: Array) -> Array:
     """``−k ∇T`` (m, q², 2) on ``modes.lattice(x)``."""
     medium = elements.medium
-    patches, collapsed = medium.layout.patches, medium.layout.collapsed.any(axis=1)
+    patches, collapsed = medium.layout.patches, medium.layout.collapsed.sum(axis=1) > 0
     gradient = np.empty((len(patches), len(x) ** 2, 2))
     # A map has no inverse on a collapsed side, so there the flux is taken just inside.
     for which, at in ((~collapsed, x), (collapsed, np.clip(x, 0.01, 0.99))):

@@ -21,6 +21,8 @@ class Medium:
     factor: Array | None
     #: For each of the layout's pairs of sides, the resistance over the length; zero beside a pore.
     resistance: Array
+    #: The share by which rounding may have changed a tensor whose axes are oblique and unequal.
+    doubt: float
 
     @staticmethod
     def of(layout: Layout, properties: PhaseTable) -> "Medium":
@@ -31,6 +33,7 @@ class Medium:
         root = factors[:, 0, 0] * factors[:, 1, 1]
         strength = (largest * root)[layout.phase]
         unit = float(strength[0])  # the first patch is in the matrix
+        oblique = np.max((factors[:, 1, 0] / factors[:, 1, 1]) ** 2)
         factor = None
         if not properties.isotropic:
             factors /= np.sqrt(root)[:, None, None]
@@ -47,7 +50,8 @@ class Medium:
         resistive = live[a] & live[b] & (resistance > 0)
         per_length = np.zeros(len(a))
         per_length[resistive] = resistance[resistive] / _arcs(layout, layout.pairs[resistive])
-        return Medium(layout, unit, live * strength / unit, factor, per_length * unit)
+        strength = live * strength / unit
+        return Medium(layout, unit, strength, factor, per_length * unit, 2e-15 * float(oblique))
 
 
 def _arcs(layout: Layout, pairs: Array) -> Array:

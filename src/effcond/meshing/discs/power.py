@@ -171,8 +171,8 @@ def _closed(sides: Diagram, centers: Array, size: Array) -> Diagram:
     inner = np.flatnonzero(twin >= 0)
     vertex, periods, _ = glue(count, inner, following[twin[inner]], sides.shift[inner])
     origin = centers[fiber] - periods * size
-    points = np.column_stack([np.bincount(vertex, x) for x in (sides.ends[:, 0] + origin).T])
-    points /= np.bincount(vertex)[:, None]
+    sums = np.column_stack([np.bincount(vertex, x) for x in (sides.ends[:, 0] + origin).T])
+    points = sums / np.bincount(vertex)[:, None]
     for side in np.flatnonzero(twin < 0):
         axis = np.abs(sides.normal[side]).argmax()
         points[vertex[[side, following[side]]], axis] = size[axis] * (sides.normal[side, axis] > 0)

@@ -94,7 +94,7 @@ def quadrilaterals(layout: Layout, divisions: int = 1) -> Quadrilaterals:
     count = 4 * len(layout.patches) * divisions**2
     memory.reserve(2500.0 * count, f"A mesh of {count:.3g} cells", "Choose a larger mesh_size.")
     triangle = layout.collapsed[:, 3]
-    on_sides = np.zeros((len(triangle), 4, 4 * divisions + 1), np.intp)
+    on_sides: Array = np.zeros((len(triangle), 4, 4 * divisions + 1), np.intp)
     parts, total = [], 0
     for corners, which in ((4, np.flatnonzero(~triangle)), (3, np.flatnonzero(triangle))):
         shares, cells, sides = _template(corners, divisions)

@@ -41,7 +41,8 @@ def fill(angles: Array, radii: Sequence[float], step: float) -> tuple[Array, Arr
     depths, layers = _levels([math.log(radii[0] / r) for r in radii], finest, step)
     front = [Node(k, angle, 0) for k, angle in enumerate(angles.tolist())]
     patches: list[tuple[Node, ...]] = []
-    patch_layers, count = [], len(front)
+    patch_layers: list[int] = []
+    count = len(front)
     for level, layer in enumerate(layers):
         floor = bisect_right(layers, layer)
         kept = _thinned(front, level, min(1.4 * step * depths[level + 1], 1.5 * step))
@@ -62,8 +63,8 @@ def fill(angles: Array, radii: Sequence[float], step: float) -> tuple[Array, Arr
             patches += _between(left, tops[a : b + 1], right)
         patch_layers += [layer] * (len(patches) - len(patch_layers))
         front = moved
-    for a, b in pairwise([*front, _lapped(front[0])]):
-        patches.append((Node(CENTER, a.angle, -1), a, b, Node(CENTER, b.angle, -1)))
+    for left, right in pairwise([*front, _lapped(front[0])]):
+        patches.append((Node(CENTER, left.angle, -1), left, right, Node(CENTER, right.angle, -1)))
     patch_layers += [len(radii) - 1] * len(front)
 
     table = np.array([value for patch in patches for node in patch for value in node])
