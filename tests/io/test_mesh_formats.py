@@ -277,3 +277,12 @@ def test_a_label_for_each_cell_follows_the_file(tmp_path, wrap):
     (tmp_path / "a.vtk").write_text(text.replace("3 8 5 7", "3 5 8 5"))
     mesh = ec.read_mesh(tmp_path / "a.vtk", regions=wrap(["hard", "soft", "hard"]))
     assert mesh.volume_fractions == pytest.approx({"hard": 0.5, "soft": 0.5})
+
+
+@pytest.mark.parametrize("name", ["two.msh", "four.MSH"])
+def test_props_may_name_a_group_by_its_tag_unless_it_was_renamed(tmp_path, name):
+    (path := tmp_path / name).write_text(FILES[name])
+    assert ec.effective_conductivity(path, {1: 1, "2": 10}).value == pytest.approx(20 / 11)
+    swapped = ec.read_mesh(path, regions={"soft": "hard", "hard": "soft"})
+    with pytest.raises(ec.InputError, match="no conductivity"):
+        ec.effective_conductivity(swapped, {1: 1, 2: 10})

@@ -40,7 +40,17 @@ def build_mesh(raw: RawMesh, periodic: bool, regions: Any) -> Mesh:
         list(found),
         boundaries=_boundaries(raw, dim, number, source),
         periodic=periodic,
+        aliases=_tags(raw, dim, found, labels.groups),
     )
+
+
+def _tags(raw: RawMesh, dim: int, regions: Groups, groups: Groups) -> dict[Phase, Phase]:
+    """The tag of each region that is one of the file's named groups, or what is left of one."""
+    return {
+        name: tag
+        for (of_dim, tag), name in raw.tag_names.items()
+        if of_dim == dim and name in regions and np.isin(regions[name], groups.get(name, ())).all()
+    }
 
 
 def _distinct(raw: RawMesh, dim: int) -> tuple[Blocks, Array]:

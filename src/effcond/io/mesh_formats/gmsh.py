@@ -43,6 +43,7 @@ def read(path: Path) -> RawMesh:
         mesh, numbers = _version_2(sections, order, names)
     else:
         mesh, numbers = _version_4(sections, order, size, version < 4.1, names)
+    mesh.tag_names = names
     mesh.minor |= {"gmsh:physical", "gmsh:geometrical"}
     for key, body in found:
         if key == "elementdata":

@@ -21,6 +21,7 @@ class RawMesh:
     groups: dict[Phase, Array] = field(default_factory=dict)  # cell numbers
     data: dict[str, Array] = field(default_factory=dict)  # a value a cell; NaN where none
     node_sets: dict[Phase, Array] = field(default_factory=dict)
+    tag_names: dict[tuple[int, int], str] = field(default_factory=dict)  # by dimension and tag
     sections: list[Phase] = field(default_factory=list)  # groups that are given a material
     minor: set[Phase] = field(default_factory=set)  # the mesher's bookkeeping: groups or data
     file_order: Array | None = None  # each cell's place in the file, if the blocks sort them

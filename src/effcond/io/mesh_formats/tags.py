@@ -49,6 +49,7 @@ def group_converted(mesh: RawMesh, field_data: Mapping[str, Any]) -> None:
     }
     mesh.minor |= {name for name in mesh.data if name.startswith(("gmsh:", "vtk"))}
     if "gmsh:physical" in mesh.data:
+        mesh.tag_names = names
         group_by_tags(mesh, integers(mesh.data["gmsh:physical"], "gmsh:physical"), names)
     elif "medit:ref" in mesh.data:
         group_by_references(mesh, integers(mesh.data["medit:ref"], "medit:ref"))

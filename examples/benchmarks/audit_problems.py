@@ -1,0 +1,248 @@
+"""Random problems for the audit, each with an answer that the audited solve did not compute."""
+
+import itertools
+import math
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.sparse as sparse
+from scipy.sparse.linalg import splu
+
+import effcond as ec
+
+# The range of log10(tol) that is asked of each method on a cell.
+TOLERANCES = {"collocation": (-11, -2), "bounds": (-8, -2), "fem": (-6, -2), "network": (-2.7, -1)}
+
+
+@dataclass
+class Problem:
+    geometry: object
+    props: object
+    tol: float
+    truth: np.ndarray  # the tensor; NaN where it is not known
+    doubt: object = 0.0  # how wrong the truth may be
+    options: dict = field(default_factory=dict)
+
+
+def power(rng, low, high):
+    return 10 ** rng.uniform(low, high)
+
+
+def scales(rng):
+    """A unit of length and one of conductivity."""
+    return power(rng, -9, 3), power(rng, -12, 6)
+
+
+def tighter(geometry, props, method, tol, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ec.ConvergenceWarning)  # its error counts as doubt
+        result = ec.effective_conductivity(geometry, props, method, tol=tol, **options)
+    return result.tensor, result.tensor_error
+
+
+def fibers(rng, method):
+    """Random fibers, coated or not, against the other high-order method."""
+    length, k = scales(rng)
+    closest = -1.3 if method == "network" else -2.3
+    packing = ec.random_fibers(
+        rng.uniform(0.05, 0.55),
+        int(rng.integers(1, 6)),
+        radius=length,
+        radius_spread=rng.choice([0, 0.2]),
+        min_gap=power(rng, closest, -1),
+        seed=int(rng.integers(2**31)),
+    )
+    circles = list(packing.inclusions)
+    if rng.random() < 0.3:
+        circles += [ec.Circle(c.center, c.radius * rng.uniform(0.5, 0.95), "core") for c in circles]
+    cell = ec.Cell(packing.size, circles)
+    fiber, core = (k * power(rng, -4, 4) * (rng.random() > 0.1) for _ in range(2))
+    resistance = rng.choice([0, power(rng, -3, 2) * length / k, math.inf], p=[0.55, 0.4, 0.05])
+    props = ec.Properties({"matrix": k, "inclusion": fiber, "core": core}, resistance)
+    other = ("bounds", 1e-11) if method == "collocation" else ("collocation", 1e-12)
+    return Problem(cell, props, power(rng, *TOLERANCES[method]), *tighter(cell, props, *other))
+
+
+def nips(rng, method):
+    """Arrays with gaps down to 1e-8 of a diameter, against tighter bounds on Keller's dual."""
+    length, k = scales(rng)
+    array, touching = [(ec.square_array, math.pi / 4), (ec.hexagonal_array, math.pi / 12**0.5)][
+        rng.integers(2)
+    ]
+    cell = array(touching / (1 + power(rng, -8, -2)) ** 2, pitch=length)
+    ratio = power(rng, -4, 4)
+    dual, doubt = tighter(cell, {"matrix": 1, "inclusion": 1 / ratio}, "bounds", 1e-10)
+    truth = k / dual[0, 0] * np.eye(2)
+    doubt = truth[0, 0] * doubt[0, 0] / dual[0, 0]
+    tol = power(rng, *TOLERANCES[method])
+    return Problem(cell, {"matrix": k, "inclusion": k * ratio}, tol, truth, doubt)
+
+
+def laminates(rng, method):
+    """Layers with rotated tensors and contact resistance, against the exact tensor."""
+    length, k = scales(rng)
+    dim, n = int(rng.choice([2, 3], p=[0.75, 0.25])), int(rng.integers(2, 5))
+    axis, thickness = int(rng.integers(dim)), length * 10 ** rng.uniform(-1.5, 0, n)
+    tensors = [np.diag(k * power(rng, -3, 3) * 10 ** rng.uniform(0, 1.5, dim)) for _ in range(n)]
+    if method == "fem":
+        turns = [np.linalg.qr(rng.normal(size=(dim, dim)))[0] for _ in range(n)]
+        tensors = [turn @ tensor @ turn.T for turn, tensor in zip(turns, tensors, strict=True)]
+    resistance = rng.choice([0, power(rng, -2, 2) * length / k])
+    # Across the layers the flux is uniform; along them, the gradient.
+    shares, each = thickness / thickness.sum(), np.array(tensors)
+    normal, tilt = each[:, axis, axis], each[:, axis] / each[:, axis, axis, None]
+    across = 1 / (shares @ (1 / normal) + n * resistance / thickness.sum())
+    along = np.tensordot(shares, each - tilt[:, :, None] * each[:, None, axis], 1)
+    along[axis] = along[:, axis] = 0
+    truth = along + across * np.outer(shares @ tilt, shares @ tilt)
+    cell = ec.laminate(list(enumerate(thickness)), axis=axis, dim=dim)
+    props = ec.Properties(dict(enumerate(tensors)), resistance)
+    return Problem(cell, props, power(rng, *TOLERANCES[method]), truth)
+
+
+def corners(rng, method):
+    """The checkerboard and the square of area 1/4, whose corners are singular; both exact."""
+    length, k = scales(rng)
+    checkered = rng.random() < 0.4
+    ratio = power(rng, -1.3, 1.3) if checkered else power(rng, -4, 4)
+    exact = math.sqrt(ratio if checkered else (1 + 3 * ratio) / (3 + ratio))
+    periodic = rng.random() < 0.6
+    first = np.full(2, 0.25 if checkered else 0.5)
+    if periodic and method != "bounds":
+        first = rng.random(2)
+    centers = [first, first + 0.5][: 1 + checkered]
+    squares = [ec.Rectangle(center * length, (length / 2,) * 2) for center in centers]
+    geometry = ec.Cell((length,) * 2, squares, periodic=periodic)
+    problem = Problem(geometry, {"matrix": k, "inclusion": k * ratio}, 0, k * exact * np.eye(2))
+    problem.tol = power(rng, *TOLERANCES[method])
+    if method == "bounds":
+        problem.geometry = geometry.to_image(4 * int(rng.integers(1, 8)))
+        problem.options = {"refine": int(rng.integers(1, 4))}
+    return problem
+
+
+def shapes(rng, method):
+    """Ellipses, rectangles and triangles, against tighter elements on Keller's dual."""
+    length, k = scales(rng)
+    center, sides, degrees = rng.random(2), rng.uniform(0.1, 0.4, 2), rng.uniform(0, 180)
+    angles = np.radians(degrees + np.array([0, 120, 240]) + rng.uniform(-25, 25, 3))
+    center, sides = center * length, sides * length
+    shape = [
+        ec.Ellipse(center, sides, degrees=degrees),
+        ec.Rectangle(center, 1.5 * sides, degrees=degrees),
+        ec.Polygon(center + sides[0] * np.column_stack([np.cos(angles), np.sin(angles)])),
+    ][rng.integers(3)]
+    cell, ratio = ec.Cell((length, length * rng.uniform(0.9, 1.3)), [shape]), power(rng, -3, 3)
+    tol = power(rng, max(-4.5, TOLERANCES[method][0]), TOLERANCES[method][1])
+    dual, doubt = tighter(cell, {"matrix": 1, "inclusion": 1 / ratio}, "fem", min(tol / 100, 1e-5))
+    truth = k * dual / np.linalg.det(dual)
+    doubt = 2 * truth.max() * doubt.max() / dual.diagonal().min()
+    return Problem(cell, {"matrix": k, "inclusion": k * ratio}, tol, truth, doubt)
+
+
+def spheres(rng, method):
+    """The simple cubic array, against Rayleigh's formula, good to 1e-4 at these fractions."""
+    length, k = scales(rng)
+    f, ratio = rng.uniform(0.02, 0.25), power(rng, -3, 3) * (rng.random() > 0.15)
+    octupole = 1.3045 * (ratio - 1) / (ratio + 4 / 3) * f ** (10 / 3)
+    exact = 1 + 3 * f / ((ratio + 2) / (ratio - 1) - f - octupole)
+    tol = power(rng, -3.3, -2) if method == "fem" else power(rng, -1.7, -1)
+    props = {"matrix": k, "inclusion": k * ratio}
+    cell, truth = ec.cubic_array(f, pitch=length), k * exact * np.eye(3)
+    return Problem(cell, props, tol, truth, k * 2 * f**6, {"direction": int(rng.integers(3))})
+
+
+def blobs(rng, largest):
+    """A smooth random image of three phases, with its conductivities."""
+    length, k = scales(rng)
+    dim = int(rng.choice([2, 3]))
+    noise = rng.normal(size=rng.integers(2, round(largest ** (1 / dim)), dim))
+    for _, axis in itertools.product(range(rng.integers(3)), range(dim)):
+        noise = noise + np.roll(noise, 1, axis)
+    labels = np.searchsorted(np.quantile(noise, np.sort(rng.uniform(0.1, 0.9, 2))), noise)
+    spacing = length * 2 ** (rng.uniform(-1, 1, dim) * (rng.random() < 0.3))
+    image = ec.Image(labels, spacing=spacing, periodic=rng.random() < 0.5)
+    resistance = rng.choice([0, power(rng, -2, 2) * length / k], p=[0.7, 0.3])
+    return image, k * 10 ** (rng.uniform(-0.5, 0.5, 3) * rng.choice([2, 4, 6, 8])), resistance
+
+
+def voxels(rng, method):
+    """Random images under each linear solver, against a plain network in extended precision."""
+    image, k, resistance = blobs(rng, 12_000)
+    truth = np.full((image.dim,) * 2, np.nan)
+    axis = int(rng.integers(image.dim))
+    truth[axis, axis] = plain_network(image, k, resistance, axis)
+    props = ec.Properties(dict(enumerate(k)), resistance)
+    options = {"solver": str(rng.choice(["lu", "amg", "multigrid"])), "direction": axis}
+    return Problem(image, props, power(rng, -9, -2), truth, options=options)
+
+
+def plain_network(image, k, resistance, axis):
+    node = np.arange(image.labels.size).reshape(image.shape)
+    label, k = image.labels.ravel(), k.astype(np.longdouble)[image.labels].ravel()
+    links = []  # from, to, conductance over the voxel's volume, drop; node -1 is grounded
+    for a, h in enumerate(image.spacing):
+        i, j = node, np.roll(node, -1, a)
+        if not image.periodic:
+            i, j = np.delete(i, -1, a), np.delete(j, -1, a)
+        i, j = i.ravel(), j.ravel()
+        series = h / 2 / k[i] + h / 2 / k[j] + resistance * (label[i] != label[j])
+        links.append((i, j, 1 / (h * series), (j < i) * (a == axis)))
+    h = image.spacing[axis]
+    for end, drop in [(0, 1), (-1, 0)] * (not image.periodic):
+        i = node.take(end, axis).ravel()
+        links.append((i, 0 * i - 1, 2 * k[i] / h**2, 0 * i + drop))
+    i, j, g, drop = map(np.concatenate, zip(*links, strict=True))
+    rows = np.arange(len(i))
+    steps = sparse.csr_matrix(
+        (np.repeat([1.0, -1.0], len(i)), (np.tile(rows, 2), np.append(i, j) % (node.size + 1))),
+        shape=(len(i), node.size + 1),
+    )[:, int(image.periodic) : -1]
+    matrix = (steps.T @ sparse.diags(g.astype(float)) @ steps).tocsc()
+    solve = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
+    t = np.zeros(steps.shape[1], np.longdouble)
+    for _ in range(4):
+        t -= solve((steps.T @ (g * (steps @ t + drop))).astype(float))
+    return float(g @ (steps @ t + drop) ** 2 * image.size[axis] ** 2 / node.size)
+
+
+def voxel_elements(rng, method):
+    """Random images with full tensors, against the same elements given as a mesh."""
+    image, k, resistance = blobs(rng, 2_500)
+    turns = np.linalg.qr(rng.normal(size=(3, image.dim, image.dim)))[0]
+    tensors = turns * 10 ** rng.uniform(0, 1, (3, 1, image.dim)) @ turns.swapaxes(1, 2)
+    props = ec.Properties(dict(enumerate(k[:, None, None] * tensors)), resistance)
+    square = [(0, 0), (1, 0), (1, 1), (0, 1)]
+    offsets = square if image.dim == 2 else [(*xy, z) for z in (0, 1) for xy in square]
+    lattice = np.add(image.shape, 1)
+    nodes = np.indices(image.shape).reshape(image.dim, -1, 1) + np.transpose(offsets)[:, None]
+    kind = "quad" if image.dim == 2 else "hexahedron"
+    cells = [(kind, np.ravel_multi_index(tuple(nodes), lattice), image.labels.ravel())]
+    points = np.indices(lattice).reshape(image.dim, -1).T * image.spacing
+    mesh = ec.Mesh(points, cells, (0, 1, 2), periodic=image.periodic)
+    pair = (image, mesh) if rng.random() < 0.5 else (mesh, image)
+    return Problem(pair[0], props, power(rng, -8, -2), *tighter(pair[1], props, "fem", 1e-12))
+
+
+# The family, the method under audit, and its number of problems in a hundred.
+PLAN = [
+    (fibers, "collocation", 13),
+    (nips, "collocation", 2),
+    (fibers, "bounds", 11),
+    (nips, "bounds", 3),
+    (corners, "bounds", 5),
+    (fibers, "fem", 9),
+    (nips, "fem", 1),
+    (laminates, "fem", 4),
+    (corners, "fem", 4),
+    (shapes, "fem", 3),
+    (spheres, "fem", 2),
+    (voxel_elements, "fem", 8),
+    (fibers, "network", 8),
+    (laminates, "network", 3),
+    (corners, "network", 3),
+    (shapes, "network", 2),
+    (spheres, "network", 1),
+    (voxels, "network", 18),
+]

@@ -1,0 +1,77 @@
+import io
+
+import numpy as np
+import pytest
+
+import effcond as ec
+from effcond.plot.sections import Plane, triangles
+
+plt = pytest.importorskip("matplotlib.pyplot")
+
+
+@pytest.fixture
+def ax():
+    yield plt.subplots()[1]
+    plt.close("all")
+
+
+def color_at(ax, point):
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1]
+    x, y = ax.transData.transform(point).astype(int)
+    return tuple(pixels[y, x])
+
+
+CORNER = ec.Cell((2, 1), [ec.Rectangle((1.5, 0.25), (1, 0.5))])
+SOLID = ec.Cell((2, 1, 1), [ec.Box((1.5, 0.25, 0.5), (1, 0.5, 0.5))])
+
+
+@pytest.mark.parametrize("form", ["cell", "image", "mesh"])
+@pytest.mark.parametrize("cell", [CORNER, SOLID], ids=["2-D", "3-D"])
+def test_phases_are_drawn_where_they_lie(cell, form, ax):
+    geometry = {"cell": lambda: cell, "image": lambda: cell.to_image(8), "mesh": cell.to_mesh}[
+        form
+    ]()
+    assert geometry.plot(ax) is ax
+    colors = [color_at(ax, p) for p in [(0.4, 0.3), (0.4, 0.8), (1.6, 0.8), (1.6, 0.3)]]
+    assert colors[0] == colors[1] == colors[2] != colors[3]
+    assert geometry._repr_png_().startswith(b"\x89PNG")
+
+
+def test_phase_names_are_not_read_as_mathematics(ax):
+    ec.laminate([(r"$\nonsense{$", 1), ("_hidden", 1)]).plot(ax)
+    ax.figure.savefig(io.BytesIO())
+    assert [t.get_text() for t in ax.get_legend().get_texts()] == [r"\$\nonsense{\$", "_hidden"]
+
+
+@pytest.mark.parametrize("method", ["network", "fem"])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_isotherms_of_a_laminate_lie_where_they_must(method, dim, ax):
+    cell = ec.laminate([("a", 1), ("b", 1)], dim=dim, periodic=False)
+    result = ec.effective_conductivity(cell, {"a": 1, "b": 4}, method, direction=0, fields=True)
+    assert result.plot(ax, levels=[0, 0.1, 0.6, 1]) is ax
+    (lines,) = [c for c in ax.collections if not getattr(c, "filled", True)]
+    for level, x in [(1, 1.5), (2, 0.5)]:
+        assert lines.get_paths()[level].vertices[:, 0] == pytest.approx(x, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["network", "collocation", "fem", "bounds"])
+def test_flux_is_drawn_over_the_whole_cell_and_is_strongest_in_the_fiber(method, ax):
+    props = {"matrix": 1, "inclusion": 10}
+    result = ec.effective_conductivity(
+        ec.hexagonal_array(0.3), props, method, tol=1e-2, fields=True
+    )
+    result.plot(ax, show="flux", cmap="gray_r", levels=np.linspace(0, 4, 9))
+    corners = [color_at(ax, (x, y))[0] for x in (0.02, 0.98) for y in (0.02, 1.71)]
+    assert max(corners) < color_at(ax, (0.5, 1.2))[0]
+
+
+@pytest.mark.parametrize("at", [0, 0.37, 0.5, 1])
+def test_a_section_through_bricks_has_the_right_area_and_values(at):
+    mesh = ec.box_mesh((2, 1, 3), (2, 2, 2))
+    cells = [(block.kind, block.nodes) for block in mesh.blocks]
+    plane = Plane.through((0, 0, 0), mesh.size, "y", at)
+    section = triangles(mesh.points, cells, mesh.points @ [[1], [2], [3]], plane)
+    corners = section.points[section.corners]
+    assert abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2 == pytest.approx(6, 1e-4)
+    assert section.values[:, 0] == pytest.approx(section.points @ [1, 3] + 2 * at, abs=1e-5)
