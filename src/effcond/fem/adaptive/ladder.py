@@ -32,6 +32,7 @@ class Ladder:
     steps: Array  # (2, m, loads), the energies of the last two changes
     noise: Array  # (loads,), the energy left by the linear solver and by rounding
     unknowns: int
+    iterations: int  # the most that one linear solve took; 0 if all were direct
 
 
 def climb(
@@ -50,7 +51,7 @@ def climb(
     matrix = energy.matrix(number)
     counts = np.searchsorted(rung[order], np.arange(degree + 1), side="right")
 
-    steps, noise = [], np.zeros(drops.shape[1])
+    steps, noise, iterations = [], np.zeros(drops.shape[1]), 0
     # Iterations need the start that the vertices give, to measure their error against.
     first = [1] if degree > 3 and counts[degree] > _DIRECT[mesh.dim] else []
     for count in counts[[*first, degree - 2, degree - 1, degree]]:
@@ -62,9 +63,10 @@ def climb(
             precondition = _two_levels(part, counts[1])
             for load, offset in enumerate(energy.shares(field, lift).sum(axis=0).diagonal()):
                 found = conjugate_gradients(
-                    part.dot, heat[:, load], precondition, tol, offset=offset
+                    part.dot, heat[:, load], precondition, tol, offset=offset, max_iterations=400
                 )
                 change[:count, load], noise[load] = found.x, found.error
+                iterations = max(iterations, found.iterations)
         step = change[number[energy.unknowns]]
         field += step
         steps.append(step)
@@ -72,7 +74,7 @@ def climb(
     noise += 16 * EPSILON * energy.magnitude(field, lift)
     shares = energy.shares(field, lift)
     field[:, : mesh.dim + 1] += lift
-    return Ladder(field, energy.bodies, shares, abs(changes), noise, int(counts[-1]))
+    return Ladder(field, energy.bodies, shares, abs(changes), noise, int(counts[-1]), iterations)
 
 
 def _rungs(mesh: Simplices, energy: Energy, degree: int, plates: Array) -> Array:

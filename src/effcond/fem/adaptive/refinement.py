@@ -57,7 +57,7 @@ class Solution:
 def refine(
     mesh: Simplices, problem: Problem, degree: int, tol: float, bar: Any
 ) -> tuple[Solution, int]:
-    """Refine a mesh with no pores until `tol` holds, or until that is out of reach; count the passes."""
+    """Refine a mesh with no pores until `tol` holds, or is out of reach. Counts the passes."""
     entries = math.comb(degree + mesh.dim, degree) ** 2
     # A cell of many shapes is allowed work in proportion.
     left = max(WORK[mesh.dim] / entries, (30 if mesh.dim == 2 else 5) * len(mesh))
@@ -68,10 +68,12 @@ def refine(
     )
     solution, passes = solve(mesh, problem, degree, tol), 1
     while passes < PASSES:
-        left -= len(mesh)
+        # Thin simplices slow the linear solver, and so use up the allowance sooner.
+        effort = max(1, *(ladder.iterations / 20 for ladder in solution.ladders))
+        left -= effort * len(mesh)
         bar.update()
         bar.set_postfix_str(f"{solution.ladders[0].unknowns} unknowns")
-        if meets(solution.tensor, solution.error, tol) or left < len(mesh):
+        if meets(solution.tensor, solution.error, tol) or left < effort * len(mesh):
             break
         weights = _weights(solution, problem, tol)
         errors = solution.errors @ weights
@@ -79,7 +81,7 @@ def refine(
         if errors.sum() < 0.9:
             break
         times, layers = estimate.cuts(mesh, solution.steps @ weights, errors, degree)
-        limit = min(left, 6 * len(mesh) + 2000)
+        limit = min(left / effort, 6 * len(mesh) + 2000)
         mesh = bisect(peel(replace(mesh, due=times), layers, limit), limit)
         if not memory.fits(50 * entries * len(mesh)):
             break

@@ -19,7 +19,6 @@ from effcond.meshing.unstructured.session import MeshingError, missing, session
 from effcond.support.types import Array
 
 THINNEST = 1e-6  # over the longest side of the cell
-_PER_TURN = {2: 14, 3: 12}  # edges around a circle
 _ROUNDS = {2: 10, 3: 4}  # of refinement around folded and rough simplices
 _CROWDED = 25_000  # simplices beyond which a mesh is not refined for its shape
 _LINEAR = {1: 1, 2: 2, 3: 4}  # gmsh's types of the line, the triangle and the tetrahedron
@@ -46,6 +45,7 @@ def unstructured(
     reserve(count)
     scale = model.SIDE / max(cell.size)
     seconds = 120 + 5 * len(cell.placed()) + 1e-3 * count
+    per_turn = 18 if degree == 2 else 14 if cell.dim == 2 else 12  # edges around a circle
     origins = [np.zeros(cell.dim)] * 4
     if cell.periodic:
         origins = [*origins[: not anywhere], *_clear_origins(cell)]
@@ -55,7 +55,7 @@ def unstructured(
         try:
             with session(seconds) as gmsh:
                 pieces = model.build(gmsh, drawn, unite=attempt % 2 == 0)
-                _set_sizes(gmsh, mesh_size * scale, _PER_TURN[cell.dim] * 1.5**attempt)
+                _set_sizes(gmsh, mesh_size * scale, per_turn * 1.5**attempt)
                 curved, phase, defect = _mesh(gmsh, drawn, pieces, degree, max(tol, 1e-11))
         except MeshingError as error:
             failure = error
@@ -176,7 +176,7 @@ def _project(gmsh: Any, rank: int, tag: int, points: Array) -> Array:
 
 
 def _refine_around(gmsh: Any, cell: Cell, centers: Array, widths: Array) -> None:
-    """Ask for edges of about half the `widths` near the `centers`, and near their periodic copies."""
+    """Ask for edges of about half the `widths` near the `centers` and their periodic copies."""
     field = gmsh.model.mesh.field
     steps = np.array(list(np.ndindex(*[3] * cell.dim))) - 1 if cell.periodic else np.zeros((1, 1))
     octaves = np.rint(np.log2(widths))
