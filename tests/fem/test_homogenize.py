@@ -65,12 +65,20 @@ def test_the_temperature_jumps_by_resistance_times_flux():
     assert (result.points[: len(mesh.points)] == mesh.points).all()
 
 
+def test_each_phase_keeps_its_own_flux_up_to_the_interface():
+    result = solve(painted([[0, 1, 2]]), {0: 0, 1: 1, 2: 10}, fields=True)
+    for k, nodes in zip((0, 1, 10), result.field.cells[0][1], strict=True):
+        assert result.flux[nodes] - [k, 0] == pytest.approx(0, abs=1e-12)
+        expected = 1 - result.points[nodes, 0] if k else np.full(8, np.nan)
+        assert result.temperature[nodes] == pytest.approx(expected, nan_ok=True)
+
+
 @both_conditions
 def test_pores_meshed_left_out_or_debonded_are_the_same(periodic):
     mesh = painted(np.pad(np.ones((2, 2, 2), int), [(1, 1), (1, 1), (0, 0)]), periodic)
     meshed = solve(mesh, {0: 1, 1: 0}, fields=True)
     assert meshed.tensor[2, 2] == pytest.approx(0.75)
-    assert np.isnan(meshed.temperature[(mesh.points[:, :2] == 0.5).all(axis=1)]).all()
+    assert np.isnan(meshed.temperature[(meshed.points[:, :2] == 0.5).all(axis=1)]).all()
     left_out = solve(without(mesh, 1), {0: 1})
     assert left_out.tensor == pytest.approx(meshed.tensor, nan_ok=True)
     assert left_out.volume_fractions == {0: pytest.approx(0.75)}

@@ -23,7 +23,7 @@ from effcond.support import checks
 from effcond.support.memory import reserve
 from effcond.support.types import Array
 
-_BYTES = {2: 1100, 3: 2100}  # for each voxel, at the peak
+_BYTES = 2_300  # for each voxel, at the peak
 _MOST_ANISOTROPIC = 1e10
 
 
@@ -108,7 +108,7 @@ def _anisotropy(properties: PhaseTable) -> float:
 
 def _refined(image: Image, times: int) -> Image:
     reserve(
-        _BYTES[image.dim] * math.prod(image.shape) * float(times) ** image.dim,
+        _BYTES * math.prod(image.shape) * float(times) ** image.dim,
         f"Bounding an image of shape {image.shape} with refine={times}",
         "Crop it" + ", or lower refine." * (times > 1) + "." * (times == 1),
     )

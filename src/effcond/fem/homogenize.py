@@ -14,6 +14,7 @@ from effcond.fem.joints import (
     Contacts,
     anisotropy,
     conducting,
+    copies,
     join,
     least_resistance,
     resistances,
@@ -191,6 +192,18 @@ def _anisotropy(chunk: Chunk, properties: PhaseTable) -> float:
 
 
 def _field(mesh: Mesh, properties: PhaseTable, temperature: Array) -> MeshField:
+    """Each phase gets nodes of its own along an interface, where the flux jumps."""
+    count, solids = len(mesh.points), conducting(properties)
+    nodes = np.concatenate([block.nodes.ravel() for block in mesh.blocks])
+    region = np.concatenate([b.region.repeat(b.nodes.shape[1]) for b in mesh.blocks])
+    # Pores come last, so that a node keeps its number in a phase that has a temperature.
+    rank = region + len(solids) * ~solids[region]
+    keys, group = np.unique(rank * count + nodes, return_inverse=True)
+    number, source = copies(keys % count, count)
+    mesh = _renumbered(mesh, mesh.points[source], number[group])
+    temperature = temperature[source]
+    temperature[number[keys // count >= len(solids)]] = np.nan
+
     cells = _integrals(mesh.points, mesh, properties)
     gradient = cells.gradients(np.nan_to_num(temperature))
     flux = cells.nodal(-np.einsum("qij,qj->qi", properties.tensors[cells.region], gradient))

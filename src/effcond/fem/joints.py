@@ -18,10 +18,12 @@ from effcond.fem.assembly import Integrals
 from effcond.fem.links import Links
 from effcond.geometry.blocks import Block
 from effcond.properties import PhaseTable
+from effcond.support.memory import reserve
 from effcond.support.types import Array
 
 # A resistance below this share of one cell's costs more in rounding than it changes.
 _NEGLIGIBLE = 1e-8
+_BYTES = 350  # at the peak of the solve, for each entry of a facet's matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +94,10 @@ def join(
             one, other = nodes[contact.one[film]], nodes[contact.other[film]]
             if contact.wraps:
                 # Copies of the far side are brought here, so that no link spans a period.
-                copies = len(points) + np.arange(one.size).reshape(one.shape)
+                ghosts = len(points) + np.arange(one.size).reshape(one.shape)
                 points = np.vstack([points, points[one.ravel()]])
-                ties.append((copies, other))
-                other = copies
+                ties.append((ghosts, other))
+                other = ghosts
             films.append((contact.kind, one, other, contact.resistance[film]))
     labels = components(len(points), ties)
     twin = np.unique(labels, return_index=True)[1][labels]
@@ -123,11 +125,21 @@ def _split(
     group = components(len(slots), pairs)
     origin = np.empty(group.max() + 1, dtype=nodes.dtype)
     origin[group] = nodes[slots]
+    number, source = copies(origin, len(points))
+    split = nodes.copy()
+    split[slots] = number[group]
+    return points[source], split
+
+
+def copies(origin: Array, count: int) -> tuple[Array, Array]:
+    """Number copies of some of `count` nodes: the first of each keeps its number, the rest follow.
+
+    Returns those numbers, and for every node, old or new, the one that it copies.
+    """
     extra = np.ones(len(origin), dtype=bool)
     extra[np.unique(origin, return_index=True)[1]] = False
-    split = nodes.copy()
-    split[slots] = np.where(extra, len(points) + np.cumsum(extra) - 1, origin)[group]
-    return np.vstack([points, points[origin[extra]]]), split
+    number = np.where(extra, count + np.cumsum(extra) - 1, origin)
+    return number, np.append(np.arange(count), origin[extra])
 
 
 def components(count: int, pairs: Sequence[tuple[Array, Array]]) -> Array:
@@ -141,6 +153,8 @@ def components(count: int, pairs: Sequence[tuple[Array, Array]]) -> Array:
 
 def _film(points: Array, kind: str, one: Array, other: Array, resistance: Array) -> Links:
     """∫ (T_one - T_other)² / R over the facets."""
+    what = f"An interface of {len(one)} facets with a resistance"
+    reserve(_BYTES * one.size * one.shape[1], what, "Use a smaller or a coarser sample.")
     own = np.arange(one.size)
     block = Block(kind, own.reshape(one.shape), np.zeros(len(one), dtype=int))
     facets = Integrals(points[one.ravel()], [block])

@@ -30,7 +30,8 @@ from effcond.support.memory import reserve
 from effcond.support.types import Array
 
 _CHUNK = 10_000  # voxels at a time
-_BYTES = 24  # at the peak, for each entry of an element matrix
+# At the peak, for each voxel.
+_BYTES = {"quad": 900, "quad8": 4_000, "hexahedron": 1_500, "hexahedron20": 14_000}
 
 
 def homogenize_image(
@@ -46,7 +47,7 @@ def homogenize_image(
     """Solve an image. The field holds each voxel's mean temperature and flux."""
     element = ELEMENTS[BRICKS[image.dim, order]]
     reserve(
-        _BYTES * math.prod(image.shape) * len(element.nodes) ** 2 * (2 if image.dim == 2 else 1),
+        _BYTES[element.kind] * math.prod(image.shape),
         f"An image of shape {image.shape} in elements of order {order}",
         'Crop it, or use method="network" if the conductivities are aligned with the axes.',
     )

@@ -46,5 +46,9 @@ def to_meshio(
         cell_blocks,
         cell_data={"region": regions},
         cell_sets=cell_sets,
-        point_sets={str(n): np.unique(given) for n, given in boundaries.items() if n not in sides},
+        point_sets={
+            str(n): np.unique(given)
+            for n, given in boundaries.items()
+            if not isinstance(given, tuple)
+        },
     )
