@@ -28,9 +28,15 @@ def solve(
     if isinstance(geometry, Cell):
         from effcond.fem.cells import solve_cell
 
-        options = {"mesh_size": mesh_size, "order": order}
         return solve_cell(
-            geometry, properties, directions, tol, fields=fields, progress=progress, **options
+            geometry,
+            properties,
+            directions,
+            tol,
+            fields=fields,
+            progress=progress,
+            mesh_size=mesh_size,
+            order=order,
         )
     if mesh_size is not None:
         raise InputError(
