@@ -20,11 +20,13 @@ SHIFT = 15  # a thread's piece of work is 2 ** SHIFT nodes or more
 STRETCH = 1.25
 
 
-def hierarchy(graph: Graph, dim: int, contrast: float, team: Team, above: float) -> Any:
+def hierarchy(
+    graph: Graph, blocks: Array, dim: int, contrast: float, team: Team, above: float
+) -> Any:
     """The solver of a graph whose nearest level with two steps has ``above`` nodes."""
     if len(graph.ground) <= COARSEST:
         return Coarsest(graph, contrast)
-    return Level(graph, dim, contrast, team, above)
+    return Level(graph, blocks, dim, contrast, team, above)
 
 
 class Coarsest:
@@ -32,7 +34,7 @@ class Coarsest:
 
     def __init__(self, graph: Graph, contrast: float) -> None:
         n = len(graph.ground)
-        self.rhs = np.zeros(n, graph.link.dtype)
+        self.rhs = np.zeros(n + 1, graph.link.dtype)  # never empty, for `prolong` reads the first
         links = sparse.csr_matrix(
             (graph.link.astype(float), graph.neighbor.astype(np.int32), graph.start), shape=(n, n)
         )
@@ -55,15 +57,17 @@ class Coarsest:
 class Level:
     """An approximate solver: one or two steps of conjugate gradients on a multigrid cycle."""
 
-    def __init__(self, graph: Graph, dim: int, contrast: float, team: Team, above: float) -> None:
+    def __init__(
+        self, graph: Graph, blocks: Array, dim: int, contrast: float, team: Team, above: float
+    ) -> None:
         n, dtype = len(graph.ground), graph.link.dtype
         self.graph, self.team = graph, team
         # Where coarsening is slow, two steps on every level would cost more than they gain.
         self.twice = 3 * n <= above
         diagonals = np.empty(n, dtype)
         diagonal(graph.start, graph.link, graph.ground, diagonals)
-        self.parent, coarse = coarsen(graph, diagonals, 2**dim)
-        self.below = hierarchy(coarse, dim, contrast, team, n if self.twice else above)
+        self.parent, coarse, blocks = coarsen(graph, diagonals, blocks, 2**dim)
+        self.below = hierarchy(coarse, blocks, dim, contrast, team, n if self.twice else above)
         self.inverse = np.divide(1, diagonals, out=diagonals, where=diagonals > 0)
         self.spans, self.phases = _schedule(graph)
         self.rhs, self.first, self.work = (np.zeros(n, dtype) for _ in range(3))
@@ -101,7 +105,7 @@ class Level:
         self._apply(x, self.work, self.work)
         below.rhs.fill(0)
         _gather(self.rhs, self.work, self.parent, below.rhs)
-        run(prolong, self.spans, x, 1.0, self.parent, below.solve(), STRETCH)
+        run(prolong, self.spans, x, True, self.parent, below.solve())
         for spans in reversed(self.phases):
             run(_sweep, spans, *smoothing, False)
 
@@ -181,13 +185,12 @@ def _gather(rhs: Array, outflow: Array, parent: Array, coarse: Array) -> None:
 
 
 @kernel
-def prolong(
-    start: int, stop: int, x: Array, keep: float, parent: Array, coarse: Array, weight: float
-) -> None:
-    """Give each node its aggregate's correction."""
+def prolong(start: int, stop: int, x: Array, add: bool, parent: Array, coarse: Array) -> None:
+    """Give each node its aggregate's correction. One without an aggregate has no use for any."""
+    stretch = np.float32(STRETCH)
     for i in range(uint64(start), uint64(stop)):
-        correction = coarse[uint64(parent[i])] if parent[i] >= 0 else 0
-        x[i] = (x[i] if keep else 0) + weight * correction
+        correction = coarse[uint64(max(parent[i], 0))] * stretch
+        x[i] = correction + x[i] if add else correction
 
 
 @kernel

@@ -12,6 +12,7 @@ NONE = -(1 << 31)  # the aggregate of a node without one; it stays negative when
 # Two parts are joined by links that are this share of the lesser of their diagonals. That bounds
 # the energy which smoothing leaves within an aggregate, whatever the contrast (Napov and Notay).
 STRONG = 1 / 16
+BITS = 21  # for each of the three coordinates of a block, which are packed into one number
 REACH = 3  # links from an aggregate's first node to its farthest
 
 
@@ -34,23 +35,30 @@ def diagonal(start: Array, link: Array, ground: Array, out: Array) -> None:
         out[i] = total
 
 
-def coarsen(graph: Graph, diagonals: Array, most: int) -> tuple[Array, Graph]:
-    """Each node's aggregate, of about ``most`` nodes, and the graph of the aggregates."""
+def coarsen(graph: Graph, diagonals: Array, blocks: Array, most: int) -> tuple[Array, Graph, Array]:
+    """Each node's aggregate, of about ``most`` nodes; the aggregates' graph; and their blocks.
+
+    Aggregates keep within blocks twice as wide as those of their nodes. That keeps the graph about
+    as sparse as a grid.
+    """
     n = len(graph.ground)
-    strong = STRONG
+    blocks, strong = (blocks & ~(1 << BITS | 1 << 2 * BITS)) >> 1, STRONG
+    fences = blocks
     while True:
-        parent, peak = np.full(n, NONE, np.int32), np.empty(n)
+        parent, peak, seeds = np.full(n, NONE, np.int32), np.empty(n), np.empty(n, np.int32)
         work = np.zeros(n), np.zeros(n, np.int8), np.empty(n, np.uint32)
-        count = _aggregate(*graph[:3], diagonals, most, strong, parent, peak, *work)
+        count = _aggregate(*graph[:3], diagonals, fences, most, strong, parent, peak, seeds, *work)
         if count <= 0.7 * n:
             break
-        strong /= 4  # every node has many links, and none stands out
+        # The fences cut the strong links; or else no link of a node stands out from its many.
+        fences, strong = np.zeros_like(blocks), strong if fences is blocks else strong / 4
     room = len(graph.link)
     start, neighbor = np.zeros(count + 1, np.int64), np.empty(room, np.uint32)
     link, ground = np.empty(room, graph.link.dtype), np.zeros(count, graph.link.dtype)
     work = np.full(count, -1), np.full(count, -1, np.int32), np.empty(n, np.int32)
     _contract(*graph, parent, start, neighbor, link, ground, *work)
-    return parent, Graph(start, neighbor[: start[-1]].copy(), link[: start[-1]].copy(), ground)
+    coarse = Graph(start, neighbor[: start[-1]].copy(), link[: start[-1]].copy(), ground)
+    return parent, coarse, blocks[seeds[:count]]
 
 
 @kernel
@@ -59,10 +67,12 @@ def _aggregate(
     neighbor: Array,
     link: Array,
     diagonals: Array,
+    fences: Array,
     most: int,
     strong: float,
     parent: Array,
     peak: Array,
+    seeds: Array,
     pull: Array,
     distance: Array,
     frontier: Array,
@@ -73,7 +83,7 @@ def _aggregate(
         if parent[seed] >= 0 or start[seed] == start[seed + 1]:
             continue
         node, size, reached = seed, 0, 0
-        peak[count], distance[seed] = 0.0, 0
+        peak[count], seeds[count], distance[seed] = 0.0, seed, 0
         while node >= 0:
             parent[node], size = count, size + 1
             peak[count] = max(peak[count], diagonals[node])
@@ -81,7 +91,7 @@ def _aggregate(
                 break
             for entry in range(uint64(start[node]), uint64(start[node + 1])):
                 other = neighbor[entry]
-                if parent[other] < 0:
+                if fences[other] == fences[seed] and parent[other] < 0:
                     if pull[other] == 0:
                         frontier[reached], distance[other] = other, distance[node] + 1
                         reached += 1

@@ -14,7 +14,7 @@ from effcond.network.grid import Network, spread
 from effcond.network.multigrid import stencils
 from effcond.network.multigrid.blocks import coarsen_blocks
 from effcond.network.multigrid.checkerboard import BLACK, RED, Checkerboard
-from effcond.network.multigrid.cycle import STRETCH, combine, hierarchy, prolong
+from effcond.network.multigrid.cycle import combine, hierarchy, prolong
 from effcond.network.team import Team
 from effcond.support.types import Array
 
@@ -31,8 +31,8 @@ class Multigrid:
         dtype = np.float32 if single else np.float64
         self.board = board = Checkerboard(network)
         board.fill(direction, dtype, team)
-        self.parent, graph = coarsen_blocks(board, team)
-        self.coarse = hierarchy(graph, network.dim, network.contrast, team, network.nodes)
+        self.parent, graph, blocks = coarsen_blocks(board, team)
+        self.coarse = hierarchy(graph, blocks, network.dim, network.contrast, team, network.nodes)
         self.x = np.zeros((2, board.half))
         self.residual, self.old, self.z, self.search = np.zeros((4, board.half), dtype)
         # Between two steps the red temperatures are not needed, and lend their memory.
@@ -63,11 +63,13 @@ class Multigrid:
             yield decrement, self._settle()
 
     def _start(self) -> None:
+        """A uniform gradient."""
         board, axis = self.board, self.direction
-        n = board.counts[axis]
-        flat = np.zeros(2 * board.half, np.float32)
+        flat = self.x.ravel().view(np.float32)[: 2 * board.half]  # the red half, not yet in use
         grid = board.view(flat)
-        grid[...] = spread(1 - (np.arange(grid.shape[axis]) - 0.5) / n, axis, grid.ndim)
+        ramp = 1 - (np.arange(grid.shape[axis], dtype=np.float32) - 0.5) / board.counts[axis]
+        grid[...] = spread(ramp, axis, grid.ndim)
+        flat[board.size :] = 0
         self.x[BLACK] = flat[BLACK::2]
 
     def _energy(self, black: Array, red: Array | None, rest: Array | None, load: float) -> float:
@@ -105,9 +107,7 @@ class Multigrid:
         self.coarse.rhs.fill(0)
         self._on(RED, stencils.restrict, self.z, self.red_z, self.parent, self.coarse.rhs)
         correction = self.coarse.solve()
-        self.team.run(
-            prolong, self.board.spans[RED], self.red_z, 0.0, self.parent, correction, STRETCH
-        )
+        self.team.run(prolong, self.board.spans[RED], self.red_z, False, self.parent, correction)
         self._clear_ends(self.red_z)
         red.copy(self.red_z)
         sums = self._on(BLACK, stencils.smooth, self.red_z, self.z, self.residual, self.old)
