@@ -29,6 +29,8 @@ def amg_cycle(matrix: Any) -> Operator:
         fine,
         # The positive entries of higher-order elements are not strong links.
         strength=("classical", {"theta": 0.25, "norm": "min"}),
+        # Without its second pass, coarsening can leave a good conductor with no node of its own.
+        CF=("RS", {"second_pass": True}),
         interpolation="direct",
         max_coarse=300,
     ).levels

@@ -13,10 +13,11 @@ from effcond.errors import ConvergenceError
 Operator = Callable[[NDArray[Any]], NDArray[Any]]
 
 
-def factorize(matrix: Any) -> Operator:
+def factorize(matrix: Any, *, ordered: bool = False) -> Operator:
     """Factor a sparse symmetric positive definite matrix once, for any number of loads.
 
     Returns the function ``rhs -> x``, where ``rhs`` has shape ``(n,)`` or ``(n, loads)``.
+    With ``ordered``, the unknowns are eliminated in the order given.
 
     >>> factorize(sparse.diags([2.0, 4.0]))(np.ones(2))
     array([0.5 , 0.25])
@@ -27,7 +28,7 @@ def factorize(matrix: Any) -> Operator:
         # Such a matrix needs no pivoting, so a symmetric ordering survives: a third of the time.
         factors = splu(
             with_short_indices(sparse.csc_matrix(matrix, dtype=float)),
-            permc_spec="MMD_AT_PLUS_A",
+            permc_spec="NATURAL" if ordered else "MMD_AT_PLUS_A",
             diag_pivot_thresh=0.0,
             options={"SymmetricMode": True},
         )

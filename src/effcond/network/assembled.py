@@ -1,7 +1,6 @@
 """A network as a sparse matrix, solved with a factorization or with algebraic multigrid."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,45 +10,10 @@ from effcond.linalg.amg import amg_cycle
 from effcond.linalg.cg import EPSILON, dot
 from effcond.linalg.direct import factorize
 from effcond.network.clusters import Clusters
-from effcond.network.grid import Network, along
+from effcond.network.edges import Edges
+from effcond.network.grid import Network
+from effcond.network.tree import Tree
 from effcond.support.types import Array
-
-
-@dataclass(frozen=True, eq=False)
-class Edges:
-    """The links that conduct, as lists. Both plates are the node after the last."""
-
-    tail: Array
-    head: Array
-    conductance: Array
-    crossing: Array  # the axis along which a link leaves the hot plate or wraps around; else -1
-
-    @staticmethod
-    def of(network: Network, direction: int, live: Array) -> "Edges":
-        """The links at the ``live`` nodes, a flat mask, with the plates along ``direction``."""
-        number = np.arange(network.nodes).reshape(network.shape)
-        live = np.append(live, False)
-        columns = []
-        for axis in range(network.dim):
-            links = network.links(axis)
-            widths = [(int(i == axis),) * 2 for i in range(network.dim)]
-            if network.periodic:
-                ends = np.pad(number, widths, "wrap")
-                links[along(axis, -1)] = 0  # they are the first layer again
-            else:
-                ends = np.pad(number, widths, constant_values=network.nodes)
-                links[along(axis, [0, -1])] *= axis == direction
-            tail, head = ends[along(axis, slice(-1))], ends[along(axis, slice(1, None))]
-            crossing = np.full(links.shape, -1, np.int8)
-            crossing[along(axis, 0)] = axis
-            keep = (links > 0) & (live[tail] | live[head])
-            columns.append([part[keep] for part in (tail, head, links, crossing)])
-        return Edges(*map(np.concatenate, zip(*columns, strict=True)))
-
-    def drops(self, temperature: Array, direction: int) -> Array:
-        """The fall of a flat array of temperatures over each link."""
-        ends = np.append(temperature, 0.0)
-        return ends[self.tail] - ends[self.head] + (self.crossing == direction)
 
 
 def definite(matrix: Any, contrast: float) -> Any:
@@ -85,6 +49,9 @@ class Assembled:
         matrix = self.incidence.T @ (sparse.diags(edges.conductance) @ self.incidence)
         build = factorize if kind == "lu" else amg_cycle
         self.precondition = build(definite(matrix, network.contrast))
+        # At high contrast algebraic coarsening can tie two clusters together, and so hide an error.
+        doubtful = kind == "amg" and network.contrast > 300
+        self.tree = Tree(edges, network.nodes) if doubtful else None
         self.earlier: dict[int, Array] = {}
 
     def steps(self, direction: int) -> Iterator[tuple[float, float]]:
@@ -112,6 +79,13 @@ class Assembled:
             self.drops = incidence @ x + load
             flow = links * self.drops
             yield step * slope, dot(flow, self.drops)
+
+    def ceiling(self) -> float | None:
+        """See `Solver`."""
+        if self.tree is None:
+            return None
+        repair = self.tree.repair(self.edges.conductance * self.drops)
+        return dot(repair, repair / self.edges.conductance)
 
     def temperature(self) -> Array:
         """See `Solver`."""

@@ -20,6 +20,9 @@ class Solver(Protocol):
     def steps(self, direction: int) -> Iterator[tuple[float, float]]:
         """Yield the decrement and the new energy of each step, without end."""
 
+    def ceiling(self) -> float | None:
+        """A proven bound on the present error, where the decrements are not to be trusted."""
+
     def temperature(self) -> Array:
         """The nodes' present temperatures. They mean nothing on clusters that carry no heat."""
 
@@ -38,7 +41,8 @@ class Descent:
 
 
 def descend(
-    steps: Iterator[tuple[float, float]],
+    solver: Solver,
+    direction: int,
     network: Network,
     tol: float,
     limit: int,
@@ -49,21 +53,22 @@ def descend(
     # preconditioner built from it then understates some errors, by up to this factor.
     margin = 1 + EPSILON * network.contrast * max(network.shape) ** 2
     decrements: list[float] = []
-    while True:
-        decrement, energy = next(steps)
+    for decrement, energy in solver.steps(direction):
         if not math.isfinite(decrement + energy):
             return Descent(math.nan, math.nan, len(decrements), converged=False)
         decrements.append(decrement)
         exhausted = margin * decrement <= 1e-3 * EPSILON * energy
         error = margin * (decrement if exhausted else remaining_decrease(decrements))
         converged = exhausted or error <= tol * energy
+        if converged and (ceiling := solver.ceiling()) is not None:
+            error, converged = ceiling, ceiling <= max(tol, EPSILON) * energy
         recent, earlier = decrements[-PATIENCE:], decrements[:-PATIENCE]
         stalled = bool(earlier) and not min(recent) < min(earlier) / 2
         report(error / energy if energy else 0.0)
         if converged or stalled or len(decrements) >= limit:
             break
-    if not converged and not error < energy:
-        error = 100 * margin * sum(recent)
+    if not converged:  # an iteration that has failed says little about its error
+        error = solver.ceiling() or max(min(error, energy), 100 * margin * sum(recent))
     rounding = EPSILON * (16 + network.nodes**0.5) * energy
     # The least energy is not negative, so the error is at most the energy.
     return Descent(energy, min(energy, error) + rounding, len(decrements), converged)

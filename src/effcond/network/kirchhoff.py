@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 
 from effcond.network.assembled import Assembled
-from effcond.network.choice import bytes_needed, pick_solver
+from effcond.network.choice import fallback, pick_solver
 from effcond.network.clusters import Clusters
 from effcond.network.descent import Descent, Solver, descend
 from effcond.network.grid import Network
 from effcond.network.team import Team
-from effcond.support import memory
 from effcond.support.progress import bar
 from effcond.support.types import Array
 
-POOR_RATE = 80  # iterations after which the multigrid gives way
+POOR_RATE = 80  # iterations after which a solver gives way to a sturdier one
 LIMIT = 500  # iterations
 
 
@@ -104,11 +103,11 @@ class _Loads:
     ) -> None:
         """Enter one load's energies into ``found``."""
         network = self.network
-        spare = self.kind == "multigrid" and memory.fits(bytes_needed(network.shape, "amg"))
+        spare = fallback(network.shape, self.kind)
         ended = self._descend(direction, aim, POOR_RATE if spare else LIMIT, report)
         found.iterations += ended.iterations
         if spare and not ended.converged:
-            self.kind = found.solver = "amg"
+            self.kind = found.solver = spare
             self.solver = None
             # Couplings come from one solver, so the earlier loads of a periodic network repeat.
             again, self.solved = self.solved * network.periodic, []
@@ -140,7 +139,7 @@ class _Loads:
                 clusters = Clusters.of(network, self.team)
                 self.solver = Assembled(network, direction, clusters, self.kind)
         aim = min(aim, 0.99 * self.tol - self.solver.rounding)
-        return descend(self.solver.steps(direction), network, aim, limit, report)
+        return descend(self.solver, direction, network, aim, limit, report)
 
     def temperature(self, direction: int) -> Array:
         """The temperatures under the last load, settled on the clusters that carry no heat."""

@@ -18,6 +18,7 @@ from effcond.properties import PhaseTable
 from effcond.support.types import Array
 
 INSET = 1e-12  # of the cell's length: how far inside its mesh an edge is traced
+PROBE = 1e-7  # of the cell's length: the sideways step that measures an interface's slope
 SNAP = 1e-10  # of the cell's length: an interface this near a node passes through it
 
 
@@ -40,6 +41,7 @@ class _Crossed:
     resistance: Array  # of unit area
     entering: Array  # the phase at the start of each link
     leaving: Array  # the phase at its end
+    facing: Array  # (2, links): the cosine of an interface that meets a link at its start or end
     layers: tuple[Array, Array, Array]  # pieces inside a link: its flat index, phase, thickness
 
 
@@ -50,7 +52,8 @@ def trace_links(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...]) -> 
     k, contact = properties.principal / unit, properties.resistance * (unit / length)
     steps = [spread(np.diff(x) / length, axis, dim) for axis, x in enumerate(grid)]
     shapes = [[len(x) - (i == axis) for i, x in enumerate(grid)] for axis in range(dim)]
-    conductance, hidden, areas = ([np.zeros(shape) for shape in shapes] for _ in range(3))
+    conductance, hidden = ([np.zeros(shape) for shape in shapes] for _ in range(2))
+    areas = [np.zeros((2, *shape)) for shape in shapes]
     rank = np.argsort(np.argsort(k.sum(axis=1), kind="stable")).astype(np.min_scalar_type(len(k)))
     best = [np.zeros((2, *shape), rank.dtype) for shape in shapes]
     meshes = [len(x) - 1 for x in grid]
@@ -65,15 +68,18 @@ def trace_links(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...]) -> 
             conductance[axis][edges] += area / met.resistance.reshape(stored).transpose(order)
             _add_layers(hidden, met, axis, sides, steps, k, bool(contact.any()))
             if contact.any():
-                areas[axis][edges] += area
+                for ends, facing in zip(areas[axis], met.facing, strict=True):
+                    ends[edges] += area * facing.reshape(stored).transpose(order)
                 for ends, phase in zip(best[axis], (met.entering, met.leaving), strict=True):
                     ranks = rank[phase].reshape(stored).transpose(order)
                     np.maximum(ends[edges], ranks, out=ends[edges])
     if cell.periodic:
         for axis, other in itertools.permutations(range(dim), 2):
-            for links in (conductance, hidden, areas):
+            for links in (conductance, hidden):
                 links[axis] = _fold(links[axis], other, np.add)
-            best[axis] = _fold(best[axis], other + 1, np.maximum)
+            if contact.any():
+                areas[axis] = _fold(areas[axis], other + 1, np.add)
+                best[axis] = _fold(best[axis], other + 1, np.maximum)
     if contact.any():
         by_rank = np.argsort(rank)
         _add_contacts(conductance, areas, best, contact[np.ix_(by_rank, by_rank)], cell.periodic)
@@ -90,10 +96,12 @@ def _cross(
     ]
     points = np.stack(np.meshgrid(*offsets, indexing="ij"), axis=-1).reshape(-1, cell.dim)
     line, start, end, phase = trace(cell, axis, points)
+    cosine = _cosines(cell, axis, points, sides, line, start) if contact.any() else 1 + 0 * start
     length = max(cell.size)
     nodes, n = grid[axis] / length, len(grid[axis]) - 1
     start, end = _snapped(start / length, nodes), _snapped(end / length, nodes)
-    line, start, end, phase = (column[start < end] for column in (line, start, end, phase))
+    columns = line, start, end, phase, cosine, np.roll(cosine, -1)
+    line, start, end, phase, cosine, end_cosine = (column[start < end] for column in columns)
 
     first, last = np.searchsorted(nodes, start, "right") - 1, np.searchsorted(nodes, end) - 1
     cuts_first, cuts_last = start > nodes[first], end < nodes[last + 1]
@@ -108,12 +116,35 @@ def _cross(
     heads, tails = cuts_first, cuts_last & ((first < last) | ~cuts_first)
     resistance[(line * n + last)[tails]] = ((end - nodes[last]) * resistivity[phase])[tails]
     pieces = (np.minimum(end, nodes[first + 1]) - start) * resistivity[phase]
-    pieces += contact[np.roll(phase, 1), phase]
+    pieces += contact[np.roll(phase, 1), phase] / cosine
     np.add.at(resistance, (line * n + first)[heads], pieces[heads])
 
+    facing = np.ones((2, len(resistance) if contact.any() else 0))
+    if contact.any():
+        facing[0, (line * n + first)[~cuts_first]] = cosine[~cuts_first]
+        facing[1, (line * n + last)[~cuts_last]] = end_cosine[~cuts_last]
     inside = cuts_first & cuts_last & (first == last)
     layers = (line * n + first)[inside], phase[inside], (end - start)[inside]
-    return _Crossed(resistance, entering, leaving, layers)
+    return _Crossed(resistance, entering, leaving, facing, layers)
+
+
+def _cosines(
+    cell: Cell, axis: int, points: Array, sides: tuple[int, ...], line: Array, start: Array
+) -> Array:
+    """The cosine between the lines and the normal of the interface where each piece starts.
+
+    A slanted interface cuts links along every axis, so that their cross-sections add up to more
+    than its area. Dividing its resistance by this cosine restores the true conductance.
+    """
+    length, secant = cell.size[axis], np.ones(len(start))
+    for other in set(range(cell.dim)) - {axis}:
+        step = PROBE * cell.size[other] * (-1 if sides[other] else 1)
+        moved = trace(cell, axis, points + step * np.eye(cell.dim)[other])
+        place = np.searchsorted(2 * moved.line + moved.start / length, 2 * line + start / length)
+        nearby = np.clip([place - 1, place], 0, len(moved.line) - 1)
+        shift = np.where(moved.line[nearby] == line, abs(moved.start[nearby] - start), length)
+        secant = np.hypot(secant, shift.min(axis=0) / step)
+    return 1 / secant
 
 
 def _snapped(x: Array, nodes: Array) -> Array:
@@ -178,4 +209,4 @@ def _add_contacts(
         if not periodic:  # at a face the node is a plate, or a dead end
             before[along(axis, 0)] = after[along(axis, -1)] = 0
         with np.errstate(divide="ignore"):
-            g[...] = 1 / (1 / g + (before + after) / areas[axis])
+            g[...] = 1 / (1 / g + before / areas[axis][0] + after / areas[axis][1])

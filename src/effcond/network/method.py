@@ -1,6 +1,5 @@
 """``method="network"``."""
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -109,10 +108,10 @@ def _solve_grid(cell: Cell, meshes: tuple[int, ...], job: _Job) -> Result:
 
 
 def _refine(cell: Cell, job: _Job) -> Result:
-    tensors = []
+    ladder, tensors = list(grids(cell)), []
     tol = max(job.tol / 100, 1e-12)
     with bar(job.progress, label="network grids") as shown:
-        for grid, finer in itertools.pairwise(grids(cell)):
+        for grid, finer in zip(ladder, [*ladder[1:], None], strict=True):
             pick_solver(tuple(map(len, grid)), job.solver, extra=BYTES)
             links = trace_links(cell, job.properties, grid)
             network = CellNetwork(cell, grid, links.conductance, links.unit)
@@ -120,12 +119,15 @@ def _refine(cell: Cell, job: _Job) -> Result:
             tensors.append(found.energy)
             error = drift(tensors, found.error) + found.error
             error += specks(cell, job.properties, grid, np.nanmax(found.energy))
-            last = not _affordable(tuple(map(len, finer)), job.solver)
+            last = finer is None or not _affordable(tuple(map(len, finer)), job.solver)
             ready = len(tensors) >= WINDOW and meets(found.energy, error, job.tol)
             if (ready or last) and any(g.any() for g in links.hidden):
                 both = list(map(np.add, links.conductance, links.hidden))
                 probe = replace(network, links=both).solve(job.directions, tol, job.solver)
                 error += 2 * abs(probe.energy - found.energy)
+                # Where no heat gets through, such layers may yet be the channels that carry it.
+                blocked = np.flatnonzero(found.energy.diagonal() == 0)
+                error[blocked, blocked] += links.unit * max(g.max() for g in links.hidden)
             shown.update()
             converged = ready and meets(found.energy, error, job.tol)
             if converged or last:

@@ -5,18 +5,21 @@ can miss the same thin feature. So the error has three parts: the scatter and dr
 five grids, the effect of layers that hold no node, and a bound on shapes too small for any line.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from effcond.geometry.cell import Cell
+from effcond.geometry.shapes.base import Shape
 from effcond.properties import PhaseTable
 from effcond.support.types import Array
 
 GROWTH = 1.43  # not a root of a whole number, so that no grid repeats the lines of another
 WINDOW = 5  # grids, which span a factor of four
-SAFETY = 1.5
+MOST = 22  # grids
+SAFETY = 1.75
 SLOWEST = 0.1  # the least order of convergence that is reckoned with
 
 
@@ -26,19 +29,24 @@ def grids(cell: Cell) -> Iterator[tuple[Array, ...]]:
     relative = size / size.max()
     counts = np.maximum(3, 9 * relative / relative.prod() ** (1 / cell.dim))
     counts = np.minimum(counts, 9**cell.dim / 3 ** (cell.dim - 1))
-    faces = _faces(cell)
-    while True:
-        yield tuple(_divide(planes, n) for planes, n in zip(faces, counts, strict=True))
-        counts = counts * GROWTH
+    boxes = [shape.bounds() for shape in cell.placed() if _upright(shape)]
+    faces = _faces(cell, boxes)
+    # Nothing changes along a laminate's layers, so one mesh spans them.
+    varies = [len(planes) > 2 or len(boxes) < len(cell.placed()) for planes in faces]
+    for level in range(MOST):
+        meshes = np.where(varies, counts * GROWTH**level, 1)
+        yield tuple(_divide(planes, n) for planes, n in zip(faces, meshes, strict=True))
 
 
-def _faces(cell: Cell) -> list[Array]:
+def _upright(shape: Shape) -> bool:
+    low, high = shape.bounds()
+    rounding = 1e-14 * ((abs(low) + abs(high)) / (high - low)).sum()
+    return math.isclose(shape.volume, (high - low).prod(), rel_tol=rounding)
+
+
+def _faces(cell: Cell, boxes: list[tuple[Array, Array]]) -> list[Array]:
     """For each axis, the coordinates of the cell's faces and of those of its upright boxes."""
-    corners = [np.zeros(cell.dim), np.array(cell.size)]
-    for shape in cell.placed():
-        low, high = shape.bounds()
-        if math.isclose(shape.volume, (high - low).prod(), rel_tol=1e-9):
-            corners += [low, high]
+    corners = [np.zeros(cell.dim), np.array(cell.size), *itertools.chain(*boxes)]
     faces = []
     for x, length in zip(np.transpose(corners), cell.size, strict=True):
         x = np.unique(x[(x >= 0) & (x < length * (1 - 1e-9))])
@@ -75,7 +83,7 @@ def drift(tensors: Sequence[Array], noise: Array) -> Array:
 def specks(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...], value: float) -> float:
     """How much the shapes that may slip between the lines could change a conductivity ``value``."""
     length = max(cell.size)
-    step = max(np.diff(x).max() for x in grid) / length
+    step = max((np.diff(x).max() for x in grid if len(x) > 2), default=0.0) / length
     volume = math.prod(edge / length for edge in cell.size)
     best = properties.principal.max()
     total = 0.0

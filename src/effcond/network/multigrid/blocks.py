@@ -208,11 +208,13 @@ def _connect(
                 for corner in range(8):
                     own = owner[corner] = parent[_at(places[corner])] if places[corner] >= 0 else -1
                     first, last = min(first, own) if own >= 0 else first, max(last, own)
+                # A block that the grid's end cuts short may have a plate at an inner link.
+                whole = first == last and places[5 if strides[1] == 1 else 7] >= 0
                 for aggregate in range(first, last + 1):
                     row = used
                     used, ground[aggregate] = _row(
                         aggregate,
-                        first == last,
+                        whole,
                         links,
                         strides,
                         parent,

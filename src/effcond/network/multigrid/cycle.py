@@ -15,7 +15,7 @@ from effcond.network.team import Team
 from effcond.support.types import Array
 
 COARSEST = 1500  # nodes that are factored
-SHIFT = 15  # a thread's piece of work is 2 ** SHIFT nodes or more
+SPAN = 1 << 15  # the fewest nodes in a thread's piece of work
 # A correction that is constant on each aggregate has too much energy, and so comes out too small.
 STRETCH = 1.25
 
@@ -116,7 +116,7 @@ def _schedule(graph: Graph) -> tuple[list[tuple[int, int]], list[list[tuple[int,
     A Gauss-Seidel sweep may run the spans of a phase at once, with the result of a serial one.
     """
     n = len(graph.ground)
-    size = -(-n // int(np.clip(4 * (n // (4 << SHIFT)), 1, 32)))
+    size = -(-n // int(np.clip(4 * (n // (4 * SPAN)), 1, 32)))
     spans = [(start, min(n, start + size)) for start in range(0, n, size)]
     if len(spans) == 1:
         return spans, [spans]

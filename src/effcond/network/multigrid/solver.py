@@ -113,6 +113,9 @@ class Multigrid:
         sums = self._on(BLACK, stencils.smooth, self.red_z, self.z, self.residual, self.old)
         return sum(new for new, _ in sums), sum(old for _, old in sums)
 
+    def ceiling(self) -> None:
+        """None is needed: aggregates follow the strong links, so the decrements hide nothing."""
+
     def temperature(self) -> Array:
         """See `Solver`."""
         return self.board.nodes(self.x.T.ravel())

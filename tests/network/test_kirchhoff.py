@@ -1,0 +1,108 @@
+"""Networks of given links: percolation, the lower bound, and the choice of a solver."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import effcond as ec
+from effcond.network.choice import settle_solver
+from effcond.network.clusters import Clusters
+from effcond.network.edges import Edges
+from effcond.network.grid import Network
+from effcond.network.kirchhoff import conduct
+from effcond.network.team import Team
+from effcond.network.tree import Tree
+from effcond.network.voxels import voxel_network
+from effcond.properties import PhaseTable
+from effcond.support import optional
+
+
+def random_network(shape, periodic, seed=0):
+    rng = np.random.default_rng(seed)
+    links = []
+    for axis in range(len(shape)):
+        g = rng.choice([0, 1, 1e4], shape, p=[0.2, 0.6, 0.2])
+        links.append(np.concatenate([g, g.take([0], axis)], axis))
+    return Network.of(links, periodic)
+
+
+@pytest.mark.parametrize("shape", [(30, 41), (9, 8, 11), (1, 9, 7), (12, 1)])
+def test_clusters_are_those_of_scipy(shape):
+    solid = np.random.default_rng(0).random(shape) < 0.45
+    image = ec.Image(solid)
+    with Team() as team:
+        found = Clusters.of(voxel_network(image, PhaseTable.of(image, {0: 0, 1: 1})), team)
+    expected, count = ndimage.label(solid)
+    ours = found.labels[solid].tolist()
+    assert len(set(zip(ours, expected[solid], strict=True))) == len(set(ours)) == count
+
+
+@pytest.mark.parametrize("shape", [(25, 30), (7, 8, 6), (2, 1, 20)])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_the_tree_conserves_heat_and_bounds_the_error_of_any_temperatures(shape, periodic):
+    network = random_network(shape, periodic)
+    found = conduct(network, (0,), 1e-10, solver="lu", keep=(0,))
+    exact, temperature = found.energy[0, 0] / network.unit, found.temperatures[0].ravel()
+    edges = Edges.of(network, 0, ~np.isnan(temperature))
+    tree, links, n = Tree(edges, network.nodes), edges.conductance, network.nodes
+    for noise in (1e-5, 1e-3, 1.0):
+        drops = edges.drops(temperature + noise * np.random.default_rng(1).standard_normal(n), 0)
+        repair = tree.repair(links * drops)
+        flow = links * drops + repair
+        surplus = np.bincount(edges.head, flow, n + 1) - np.bincount(edges.tail, flow, n + 1)
+        assert abs(surplus).max() < 1e-12
+        assert 0 < links @ drops**2 - exact <= repair @ (repair / links) + 1e-14
+
+
+def test_the_solver_follows_the_size(monkeypatch):
+    assert settle_solver((50, 50), "auto") == "lu"
+    assert settle_solver((30, 30, 30), "auto") == "amg"
+    monkeypatch.setattr(optional, "available", lambda module: True)
+    assert settle_solver((64, 64, 64), "auto") == "multigrid"
+
+
+def test_without_numba(monkeypatch):
+    monkeypatch.setitem(sys.modules, "numba", None)
+    assert settle_solver((64, 64, 64), "auto") == "amg"
+    with pytest.raises(ImportError, match=r"\[fast\]"):
+        ec.effective_conductivity(np.eye(3), {0: 1, 1: 2}, solver="multigrid")
+
+
+def test_a_small_job_does_not_import_numba():
+    script = (
+        "import sys, numpy, effcond as ec;"
+        "ec.effective_conductivity(numpy.arange(8000).reshape(20, 20, 20) % 2, {0: 0.1, 1: 1});"
+        "sys.exit('numba' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("geometry", "options", "message"),
+    [
+        (ec.cubic_array(0.3), {"resolution": 20_000}, "GB of memory"),
+        (ec.cubic_array(0.3), {"resolution": 600, "solver": "lu"}, "GB of memory"),
+        (ec.square_array(0.3), {"resolution": (4, 4, 4)}, "resolution must be 2 numbers"),
+        (ec.square_array(0.3), {"resolution": (4, 0)}, "resolution must be at least 1"),
+        (ec.square_array(0.3), {"solver": "multigird"}, "Did you mean 'multigrid'"),
+        (ec.square_array(0.3).to_image(8), {"resolution": 8}, "is for a Cell"),
+    ],
+)
+def test_bad_options(geometry, options, message):
+    with pytest.raises(ec.InputError, match=message):
+        ec.effective_conductivity(geometry, {"matrix": 1, "inclusion": 2}, "network", **options)
+
+
+def test_a_tolerance_below_rounding_is_a_warning():
+    with pytest.warns(ec.ConvergenceWarning, match="Rounding"):
+        ec.effective_conductivity(np.eye(9), {0: 1, 1: 2}, tol=1e-17)
+
+
+def test_progress_is_shown_only_when_asked_for(capsys):
+    ec.effective_conductivity(np.eye(9), {0: 1, 1: 2})
+    assert capsys.readouterr() == ("", "")
+    ec.effective_conductivity(np.eye(9), {0: 1, 1: 2}, progress=True)
+    assert "100%" in capsys.readouterr().err
