@@ -44,7 +44,9 @@ def with_ngsolve(fraction, ratio, degree, grading):
             ["line", p[i], p[(i + 1) % 6]], leftdomain=region, rightdomain=0, bc=side or "wall"
         )
     shape.Append(["spline3", p[1], p[6], p[5]], leftdomain=2, rightdomain=1, bc="arc")
-    mesh = ng.Mesh(shape.GenerateMesh(maxh=10, curvaturesafety=0.5, grading=grading))
+    # Starting the mesher's threads costs more than so small a mesh does.
+    meshing = {"maxh": 10, "curvaturesafety": 0.5, "grading": grading, "parallel_meshing": False}
+    mesh = ng.Mesh(shape.GenerateMesh(**meshing))
     mesh.Curve(degree)
     space = ng.H1(mesh, order=degree, dirichlet="hot|cold")
     u, v = space.TnT()
