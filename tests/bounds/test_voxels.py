@@ -5,9 +5,9 @@ import pytest
 
 import effcond as ec
 from effcond.bounds import currents
-from effcond.bounds.tree import Tree
-from effcond.network.assembled import Edges
+from effcond.network.edges import Edges
 from effcond.network.grid import Network
+from effcond.network.tree import Tree
 
 RNG = np.random.default_rng
 both_conditions = pytest.mark.parametrize("periodic", [False, True])

@@ -14,15 +14,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from effcond.bounds.tree import Tree
 from effcond.geometry.image import Image
 from effcond.linalg.cg import conjugate_gradients, dot
 from effcond.linalg.systems import choose_solver
-from effcond.network.assembled import Assembled, Edges
+from effcond.network.assembled import Assembled
 from effcond.network.clusters import Clusters
+from effcond.network.edges import Edges
 from effcond.network.grid import Network, along
 from effcond.network.kirchhoff import conduct
 from effcond.network.team import Team
+from effcond.network.tree import Tree
 from effcond.properties import PhaseTable
 from effcond.support.types import Array
 
@@ -59,7 +60,7 @@ class Faces:
         """The currents of least dissipation, to a relative `tol` in it."""
         network = self.network
         edges = Edges.of(network, direction, np.ones(network.nodes, dtype=bool))
-        drops, tree, iterations = self._drops(edges, direction), None, 0
+        drops, tree, iterations = self._drops(edges), None, 0
         for aim in (tol, 1e-4 * tol, 1e-8 * tol):
             found = conduct(network, (direction,), aim, keep=(direction,), progress=progress)
             energy, iterations = found.energy[direction, direction], iterations + found.iterations
@@ -81,17 +82,13 @@ class Faces:
         crossing = np.array([flow[edges.crossing == axis].sum() for axis in range(network.dim)])
         return Currents(flow, drops(flow), crossing, converged, iterations)
 
-    def _drops(self, edges: Edges, direction: int) -> Callable[[Array], Array]:
+    def _drops(self, edges: Edges) -> Callable[[Array], Array]:
         """The fall of temperature that currents would cause over each link."""
         network, mutual = self.network, self.mutual
         if mutual is None:
             return lambda flow: flow / edges.conductance
         dim, count = network.dim, len(edges.tail)
-        marks = [(axis + 1.0) * network.links(axis, bool) for axis in range(dim)]
-        marked = Network.of(marks, network.periodic)
-        every = np.ones(network.nodes, dtype=bool)
-        axis = np.rint(Edges.of(marked, direction, every).conductance * marked.unit).astype(int) - 1
-        rows = np.concatenate([dim * edges.tail + axis, dim * edges.head + axis])
+        rows = np.concatenate([dim * edges.tail + edges.axis, dim * edges.head + edges.axis])
         mean = sparse.csr_matrix(
             (np.full(2 * count, 0.5), (rows, np.tile(np.arange(count), 2))),
             shape=(dim * (network.nodes + 1), count),
