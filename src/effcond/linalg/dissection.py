@@ -7,14 +7,9 @@ the minimum degree order. On triangles and tetrahedra it gains nothing.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from scipy.sparse.linalg import splu
 
-from effcond.errors import ConvergenceError
 from effcond.geometry.mesh import Mesh
-from effcond.linalg.direct import Operator, with_short_indices
 from effcond.support.types import Array
 
 
@@ -34,17 +29,6 @@ def nested_dissection(mesh: Mesh) -> Array | None:
     # A node lies on the cut where the paths to its cells first part.
     height = np.frexp(first ^ last)[1].astype(np.int64)
     return np.lexsort((height, last | ((1 << height) - 1)))
-
-
-def factorize_in_order(matrix: Any, order: Array) -> Operator:
-    """Like `factorize`, eliminating the unknowns in the given order."""
-    ordered = with_short_indices(matrix[order][:, order].tocsc())
-    try:
-        factors = splu(ordered, "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    except RuntimeError as error:
-        raise ConvergenceError(f"the linear system could not be factored: {error}") from error
-    back = np.argsort(order)
-    return lambda rhs: factors.solve(rhs[order])[back]
 
 
 def _halvings(centers: Array, sizes: Array) -> Array:
