@@ -4,13 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy.sparse.linalg import splu
 
 import effcond as ec
 from effcond import heat
-from effcond.fem.assembly import Integrals
 from effcond.heat import solver
-from effcond.heat.dissection import nested_dissection
 
 ENDS = [heat.Temperature("xmin", 900), heat.Radiation("ymax", 0.8, 300)]
 
@@ -62,15 +59,6 @@ def test_a_sharp_front_takes_few_iterations(width):
         lambda T: enthalpy(T) + 2 * np.minimum(T + 1, 0) + 4 * np.maximum(T - 1 - width, 0)
     )
     assert 0.1 * last.heat_flow(["xmin", "ymin"]) == pytest.approx(lost, rel=1e-9)
-
-
-def test_nested_dissection_thins_the_factors():
-    mesh = ec.rectangle_mesh((1, 1e-3), 40)
-    matrix, order = Integrals(mesh.points, mesh.blocks).mass().tocsc(), nested_dissection(mesh)
-    assert np.array_equal(np.sort(order), np.arange(len(mesh.points)))
-    options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-    ordered = splu(matrix[order][:, order].tocsc(), "NATURAL", **options)
-    assert ordered.nnz < 1.1 * splu(matrix, "MMD_AT_PLUS_A", **options).nnz
 
 
 def test_threads_may_share_a_problem():

@@ -13,11 +13,11 @@ import numpy as np
 from effcond.errors import ConvergenceError
 from effcond.geometry.mesh import Mesh
 from effcond.heat.balance import Weighted
-from effcond.heat.dissection import factorize_in_order, nested_dissection
 from effcond.heat.terms import Matrix
 from effcond.linalg.amg import amg_cycle
 from effcond.linalg.cg import conjugate_gradients
 from effcond.linalg.direct import Operator, factorize
+from effcond.linalg.dissection import nested_dissection
 from effcond.linalg.systems import choose_solver
 from effcond.support.types import Array
 
@@ -75,8 +75,10 @@ class Solver:
             return amg_cycle(self._symmetric[free][:, free])
         if self._order is None:
             return factorize(self.matrix[free][:, free])
-        order = (np.cumsum(free) - 1)[self._order[free[self._order]]]
-        return factorize_in_order(self.matrix[free][:, free], order)
+        nodes = self._order[free[self._order]]
+        order, back = (np.cumsum(free) - 1)[nodes], np.argsort(nodes)
+        solve = factorize(self.matrix[nodes][:, nodes], ordered=True)
+        return lambda rhs: solve(rhs[order])[back]
 
     @cached_property
     def _order(self) -> Array | None:
