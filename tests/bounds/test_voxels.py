@@ -82,6 +82,26 @@ def test_oriented_voxels_are_bracketed_ever_closer(other, periodic):
     assert fine.error < coarse.error / 4
 
 
+@pytest.mark.parametrize("seed", [9, 11, 22, 28, 81, 102, 112])
+def test_brackets_of_tiny_odd_images_converge_and_overlap(seed):
+    rng = RNG(seed)
+    dim = rng.choice([2, 3])
+    shape = tuple(rng.integers(1, 7 if dim == 2 else 4, dim))
+    labels = rng.integers(3, size=shape)
+
+    def conductivity():
+        kinds = [0, 10 ** rng.uniform(-3, 3), ec.Uniaxial(10 ** rng.uniform(-1, 1), 1)]
+        return kinds[rng.choice(3, p=[0.2, 0.4, 0.4])]
+
+    phases = {phase: conductivity() for phase in range(3)}
+    props = ec.Properties(phases, rng.choice([0, 10 ** rng.uniform(-3, 2), np.inf]))
+    spacing, periodic = rng.uniform(0.5, 2, dim), bool(rng.integers(2))
+    axes = rng.normal(size=(*shape, dim))
+    image = ec.Image(labels, spacing=spacing, periodic=periodic, orientation=axes)
+    one, other = bounds(image, props, tol=1e-8), bounds(image, props, refine=3)
+    assert not (abs(one.tensor - other.tensor) > one.tensor_error + other.tensor_error).any()
+
+
 def test_a_map_of_conductivities_overlaps_its_keller_dual():
     k = np.exp(RNG(3).normal(size=(5, 5)))
     one, dual = (bounds(ec.Image.from_conductivity(a), refine=8) for a in (k, 1 / k.T))

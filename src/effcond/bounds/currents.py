@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from effcond.fem.joints import anisotropy
 from effcond.geometry.image import Image
 from effcond.linalg.cg import conjugate_gradients, dot
 from effcond.linalg.systems import choose_solver
@@ -43,7 +44,7 @@ class Faces:
     """The faces of an image's voxels, as a network. Conductances are over ``network.unit``."""
 
     def __init__(self, image: Image, properties: PhaseTable) -> None:
-        self.image = image
+        self.anisotropy = anisotropy(properties.tensors)
         tensors = properties.voxel_tensors(image)
         # The resistance of a whole voxel to currents along each pair of axes.
         shape = np.outer(image.voxel, image.voxel) / math.prod(image.voxel)
@@ -122,19 +123,25 @@ class Faces:
         matrix = sparse.csr_matrix(incidence.T @ (sparse.diags(links) @ incidence))
         # The part of the load that temperatures explain is taken out as it is found.
         explained = np.zeros(len(links))
+        load = (edges.crossing == direction).astype(float)
+        least = dot(flow, load) ** 2 / dot(flow, drops(flow))
+        remaining = np.inf
 
         def conserved(residual: Array) -> Array:
+            nonlocal remaining
             for _ in range(2):
                 source = incidence.T @ (links * (residual - explained))
                 found = conjugate_gradients(matrix.dot, source, solver.precondition, 1e-6)
                 explained[:] += incidence @ found.x
-            return links * (residual - explained)
+            correction = links * (residual - explained)
+            remaining = self.anisotropy * dot(correction, residual - explained) / least
+            # Past the end a correction is rounding alone, and not conserved: zero stops the search.
+            return correction * (remaining > max(tol, 1e-20))
 
-        load = (edges.crossing == direction).astype(float)
         conserved(load - drops(flow))
         # The function minimized is minus the bound.
         found = conjugate_gradients(drops, load - explained, conserved, tol, start=flow)
-        return found.x, found.error / abs(found.energy), found.iterations
+        return found.x, min(remaining, found.error / least), found.iterations
 
 
 def _resistances(tensors: Array, shape: Array) -> tuple[Array, Array]:

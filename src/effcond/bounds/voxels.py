@@ -53,6 +53,8 @@ def solve_image(
     solved = np.ix_(asked, asked) if image.periodic else (asked, asked)
     lower, upper = np.full((2, dim, dim), np.nan)
     below, converged, iterations = _lower(image, properties, directions, tol, progress)
+    blocked = above.tensor.diagonal() == 0
+    below[blocked] = below[:, blocked] = 0
     lower[solved], upper[solved] = below[solved], above.tensor[solved]
     diagonal = np.diag_indices(dim)
     lower[diagonal] *= 1 - ROUNDING * _anisotropy(properties)
