@@ -28,6 +28,18 @@ def _by_collocation(cell, props):
     return truth
 
 
+def _by_duality(cell, props):
+    def truth():
+        reciprocal = {phase: k / np.linalg.det(k) for phase, k in props.items()}
+        dual = solve_quietly(cell, reciprocal, "fem", tol=1e-7)
+        doubt = (dual.tensor_error.diagonal() / dual.tensor.diagonal()).max()
+        known = np.nan_to_num(dual.tensor)
+        tensor = known / np.linalg.det(known)
+        return tensor, doubt * abs(tensor).max()
+
+    return truth
+
+
 def fibers(rng):
     """Circles, some coated, with pores and resistances."""
     count, gap = rng.choice([1, 2, 4, 5, 9]), 10 ** rng.uniform(-3, -1)
@@ -111,16 +123,22 @@ def heaps(rng):
         phase: ec.rotate(_contrast(rng, 2) * np.array([1, rng.choice([1, 5])]), rng.uniform(0, 180))
         for phase in cell.phases
     }
+    return cell, props, _by_duality(cell, props)
 
-    def truth():
-        reciprocal = {phase: k / np.linalg.det(k) for phase, k in props.items()}
-        dual = solve_quietly(cell, reciprocal, "fem", tol=1e-7)
-        doubt = (dual.tensor_error.diagonal() / dual.tensor.diagonal()).max()
-        known = np.nan_to_num(dual.tensor)
-        tensor = known / np.linalg.det(known)
-        return tensor, doubt * abs(tensor).max()
 
-    return cell, props, truth
+def slivers(rng):
+    """Thin plates and narrow gaps in long cells, against the dual cell too."""
+    size = np.array([10 ** rng.uniform(0, 2), 1])
+    sides, gap = np.array([rng.uniform(0.2, 0.45), 10 ** rng.uniform(-4, -0.5)]), _contrast(rng, 2)
+    degrees = rng.choice([0, 90, rng.uniform(0, 180)])
+    along = np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
+    shapes = [
+        ec.Rectangle(0.5 + side * along * (sides[0] / 2 + 3e-4 * gap), sides, degrees=degrees)
+        for side in (-1, 1)
+    ]
+    cell = ec.Cell(size, shapes, periodic=bool(rng.integers(2)))
+    props = {"matrix": np.eye(2), "inclusion": _contrast(rng, 4) * np.eye(2)}
+    return cell, props, _by_duality(cell, props)
 
 
 def prisms(rng):

@@ -45,7 +45,8 @@ SHARES = {
     cell_problems.stretched_fibers: 40,
     cell_problems.squares: 40,
     cell_problems.layers: 60,
-    cell_problems.heaps: 60,
+    cell_problems.heaps: 40,
+    cell_problems.slivers: 20,
     cell_problems.prisms: 15,
     cell_problems.solids: 5,
 }

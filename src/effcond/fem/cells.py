@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from effcond.fem.adaptive.fields import sample
 from effcond.fem.adaptive.refinement import Problem, refine
+from effcond.geometry.balls import Balls
 from effcond.geometry.cell import Cell
 from effcond.meshing import cells as meshing
 from effcond.meshing.shells import orthant
@@ -61,7 +63,7 @@ def _refined(
     progress: bool | None,
 ) -> Result:
     part = (orthant(cell) if properties.axis_aligned and not fields else None) or cell
-    size, periodic, shape_degree = np.array(part.size), part.periodic, _shape_degree(cell.dim, tol)
+    size, periodic, shape_degree = np.array(part.size), part.periodic, _shape_degree(cell, tol)
     mesh = simplices(meshing.coarse_patches(part, shape_degree, tol), size, periodic, shape_degree)
 
     length, conductivity = size.max(), properties.tensors[np.unique(mesh.phase)].max()
@@ -122,8 +124,11 @@ def _degree(dim: int, tol: float, elements: int) -> int:
     return 3 + (tol < 5e-3) + (elements < 3000 and tol < 2e-5)
 
 
-def _shape_degree(dim: int, tol: float) -> int:
-    """The degree at which curved interfaces are exact for this `tol`."""
-    if dim == 2:
-        return 8 if tol > 1e-8 else 10
-    return 4 if tol > 5e-4 else 6
+def _shape_degree(cell: Cell, tol: float) -> int:
+    """The degree at which curved interfaces are exact for this `tol`, beside any thin coating."""
+    balls = Balls.of(cell)
+    layers = (pair for ball in (balls.layers if balls else ()) for pair in itertools.pairwise(ball))
+    thinnest = min((1 - inner[0] / outer[0] for outer, inner in layers), default=1.0)
+    if cell.dim == 2:
+        return 8 if tol > 1e-8 and thinnest > 1e-5 else 10
+    return 4 if tol > 5e-4 and thinnest > 3e-3 else 6 if thinnest > 1e-4 else 8

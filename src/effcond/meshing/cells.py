@@ -68,18 +68,17 @@ def coarse_patches(cell: Cell, degree: int, tol: float) -> Patches:
     if discs.objection(cell) is None:
         return _triangles(discs.layout(cell), degree)
     if _wants_grid(cell):
-        return grids.grid(cell, longest / 2, layers=0)
+        return grids.grid(cell, longest, layers=0)
     if shells.fits(cell):
         return shells.shells(cell, longest, layers=8 if cell.dim == 2 else 3)
-    return mesher.unstructured(cell, longest / 3, degree, tol=tol, anywhere=True)
+    # Long edges beside the shapes of a narrow cell would make flat simplices.
+    mesh_size = np.clip(2 * min(cell.size), longest / (1000 if cell.dim == 2 else 15), longest / 3)
+    return mesher.unstructured(cell, float(mesh_size), degree, tol=tol, anywhere=True)
 
 
 def _wants_grid(cell: Cell) -> bool:
     """Whether a grid fits. Scattered boxes cut it into so many slivers that gmsh does better."""
-    if not grids.fits(cell):
-        return False
-    bricks = math.prod(len(x) - 1 for x in grids.planes(cell))
-    return bricks <= max(400, 30 * len(cell.placed())) or mesher.objection(cell) is not None
+    return grids.fits(cell) and not (grids.crowded(cell) and mesher.objection(cell) is None)
 
 
 def _triangles(layout: discs.Layout, degree: int) -> Patches:

@@ -33,17 +33,10 @@ def planes(cell: Cell) -> list[Array]:
 
 
 def grid(cell: Cell, mesh_size: float, layers: int) -> Patches:
-    """Bricks no longer than `mesh_size`, with thinner `layers` toward the corners and edges."""
-    coarse = planes(cell)
-    reserve(math.prod(side / mesh_size + len(x) for side, x in zip(cell.size, coarse, strict=True)))
-    low, high = bricks([np.c_[x[:-1], x[1:]] for x in coarse])
-    phase = cell.phase_at((low + high) / 2).reshape([len(x) - 1 for x in coarse])
-    spans, owners = [], []
-    for axis, x in enumerate(coarse):
-        sharp = _has_corners(np.moveaxis(phase, axis, 0), cell.periodic) * layers
-        pieces = [_divided(*x[i : i + 2], mesh_size, *sharp[i : i + 2]) for i in range(len(x) - 1)]
-        spans.append(np.concatenate([np.c_[piece[:-1], piece[1:]] for piece in pieces]))
-        owners.append(np.repeat(np.arange(len(pieces)), [len(piece) - 1 for piece in pieces]))
+    """Bricks no longer than `mesh_size`, with at least `layers` thinner ones toward corners."""
+    phase, pieces = _divisions(cell, mesh_size, layers)
+    spans = [np.concatenate([np.c_[x[:-1], x[1:]] for x in axis]) for axis in pieces]
+    owners = [np.repeat(np.arange(len(axis)), [len(x) - 1 for x in axis]) for axis in pieces]
     reserve(math.prod(map(len, spans)))
     low, high = bricks(spans)
     return Patches(
@@ -52,6 +45,37 @@ def grid(cell: Cell, mesh_size: float, layers: int) -> Patches:
         lambda xi: low[:, None] * (1 - xi) + high[:, None] * xi,
         curved=False,
     )
+
+
+def crowded(cell: Cell) -> bool:
+    """Whether the planes of scattered shapes cut even the coarsest grid into a great many bricks."""
+    most = max(600, 30 * len(cell.placed()))
+    if math.prod(len(x) - 1 for x in planes(cell)) > most:
+        return True
+    pieces = _divisions(cell, max(cell.size), 0)[1]
+    return math.prod(sum(len(x) - 1 for x in axis) for axis in pieces) > most * (cell.dim - 1) ** 2
+
+
+def _divisions(cell: Cell, mesh_size: float, layers: int) -> tuple[Array, list[list[Array]]]:
+    """The phases between the `planes`, and along each axis the stops between each two of those."""
+    coarse = planes(cell)
+    reserve(math.prod(side / mesh_size + len(x) for side, x in zip(cell.size, coarse, strict=True)))
+    low, high = bricks([np.c_[x[:-1], x[1:]] for x in coarse])
+    phase = cell.phase_at((low + high) / 2).reshape([len(x) - 1 for x in coarse])
+    # A flat brick at a corner hides its own error, so layers go down to the finest detail. In 3-D
+    # that of the shapes is all that can be afforded, and all that the looser tolerance needs.
+    detail = 3 * min([*cell.size, *(shape.thickness for shape in cell.inclusions)])
+    if cell.dim == 2:
+        detail = 3 * min(np.diff(x).min() for x in coarse)
+    pieces = []
+    for axis, x in enumerate(coarse):
+        sharp = _has_corners(np.moveaxis(phase, axis, 0), cell.periodic)
+        apart = np.abs(x[:, None] - x[sharp])
+        apart = np.minimum(apart, x[-1] - apart) if cell.periodic else apart
+        finest = detail + apart.min(axis=1, initial=x[-1])
+        ends = np.c_[x, layers * sharp, finest]
+        pieces.append([_divided(*pair, mesh_size) for pair in itertools.pairwise(ends)])
+    return phase, pieces
 
 
 def bricks(spans: Sequence[Array]) -> tuple[Array, Array]:
@@ -73,14 +97,18 @@ def _has_corners(phase: Array, periodic: bool) -> Array:
     return (slabs[1:] != slabs[:-1]).any(axis=1) & ~(uniform[1:] & uniform[:-1])
 
 
-def _divided(start: float, end: float, mesh_size: float, before: int, after: int) -> Array:
-    """Even steps from `start` to `end`, with that many layers in the first and in the last."""
+def _divided(first: Array, last: Array, mesh_size: float) -> Array:
+    """Even steps between two ends, each with its place, its least layers and its longest step."""
+    start, end = first[0], last[0]
     count = max(math.ceil((end - start) / mesh_size - 1e-9), 1)
-    reach = 1.0 if count > 1 or not (before and after) else 0.75
+    before, after = (
+        max(int(layers), math.ceil(math.log(finest * count / (end - start), _GRADING)))
+        for _, layers, finest in (first, last)
+    )
     steps = itertools.chain(
         range(count + 1),
-        reach * _GRADING ** np.arange(1, before + 1),
-        count - reach * _GRADING ** np.arange(1, after + 1),
+        _GRADING ** np.arange(1, before + 1),
+        count - _GRADING ** np.arange(1, after + 1),
     )
     share = np.sort(list(steps)) / count
     return start * (1 - share) + end * share

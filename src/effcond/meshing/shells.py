@@ -121,7 +121,12 @@ def _shares(gap: float, step: float, most: int) -> Array:
 
 
 def _steps(start: float, end: float, mesh_size: float) -> Array:
-    return np.linspace(start, end, math.ceil((end - start) / mesh_size) + 1)
+    """Stops from `start` to `end`, whose distance from the center at most triples at a step."""
+    stops = [start]
+    while stops[-1] < end:
+        step = min(2 * stops[-1], mesh_size)
+        stops.append(stops[-1] + step if stops[-1] + 1.3 * step < end else end)
+    return np.array(stops)
 
 
 def _outward(low: Array, high: Array) -> Array:

@@ -115,13 +115,33 @@ def _mesh(
         faults = (defect + roughness * (roughness > tol) * (degree > 2)) * widths**dim / size.prod()
         # In the plane, far smaller cells than the rest are cheap, and a narrow gap can need them.
         allowed = tol * (1e-4 if dim == 2 else 0.5)
-        if not remaining or faults.sum() < allowed or len(cells) > _CROWDED:
+        worst = (faults > allowed / max(np.count_nonzero(faults), 1)) & (faults.sum() > allowed)
+        centers, widths = points[cells[worst]].mean(axis=1), widths[worst]
+        if dim == 2:
+            cramped, room = _cramped(points, cells, gmsh.model.mesh.getNodes(0)[0])
+            centers, widths = np.r_[centers, points[cramped]], np.r_[widths, 3 * room]
+        if not remaining or not len(widths) or len(cells) > _CROWDED:
             break
-        worst = faults > allowed / np.count_nonzero(faults)
-        _refine_around(gmsh, cell, points[cells[worst]].mean(axis=1), widths[worst])
+        _refine_around(gmsh, cell, centers, widths)
         gmsh.model.mesh.clear()
     _verify(cell, curved, phase, defect > 0)
     return curved, phase, defect
+
+
+def _cramped(points: Array, triangles: Array, corners: Array) -> tuple[Array, Array]:
+    """The `corners` that have far longer edges than room to the sides opposite; and that room.
+
+    Flat triangles at a corner would hide their own error.
+    """
+    z = (points @ [1, 1j])[triangles]
+    start, end = np.roll(z, 1, axis=1) - z, np.roll(z, 2, axis=1) - z
+    nearest = start + (end - start) * (start / (start - end)).real.clip(0, 1)
+    room, reach = np.full(len(points), np.inf), np.zeros(len(points))
+    np.minimum.at(room, triangles, abs(nearest))
+    np.maximum.at(reach, triangles, np.maximum(abs(start), abs(end)))
+    corners = np.asarray(corners, dtype=np.intp)
+    cramped = corners[reach[corners] > 8 * np.maximum(room[corners], THINNEST * model.SIDE)]
+    return cramped, room[cramped]
 
 
 def _elements(gmsh: Any, dim: int, tag: int) -> Array:
