@@ -45,7 +45,7 @@ def main():
     timed("touching, ratio 50, tol 1e-8", touching, 50, at_most=1, tol=1e-8)
     timed("touching, ratio 1e4, tol 1e-8", touching, 1e4, tol=1e-8)
     timed("touching, ratio 50, isotropic nips", touching, 50, nips="isotropic")
-    for count, limit in ((30, None), (100, 20), (300, None)):
+    for count, limit in ((25, None), (100, 20), (250, None)):
         case = f"{count} fibers at 0.7, ratio 100, gaps of 1e-6, tol 1e-4"
         timed(case, packing(count), 100, at_most=limit, repeat=1, tol=1e-4)
     peak, _ = in_new_process(bound_packing, packing(100))

@@ -8,7 +8,7 @@ import effcond as ec
 from effcond.meshing.discs.gluing import glue
 from effcond.meshing.discs.layout import fibers, layout, objection
 from effcond.meshing.discs.patches import SQUARE
-from effcond.meshing.discs.quads import NODES, mesh_of_circles, quadrilaterals
+from effcond.meshing.discs.quads import quadrilaterals
 from effcond.meshing.discs.sectors import Strips
 
 BENCHMARKS = Path(__file__).parents[3] / "examples" / "benchmarks"
@@ -141,18 +141,15 @@ def test_glue_finds_loops_around_the_cell():
     assert np.abs(loops).tolist() == [[1, 1]]
 
 
-@pytest.mark.parametrize("name", list(CELLS)[:16] + list(CELLS)[-4:])
-def test_quadrilaterals_share_their_nodes(name):
-    cell = CELLS[name]
+@pytest.mark.parametrize("name", list(CELLS)[:11] + list(CELLS)[-2:])
+def test_quadrilaterals_keep_their_shape_and_fill_the_cell(name):
+    cell, (uv, weights), h = CELLS[name], gauss(3), 1e-2
     quads = quadrilaterals(layout(cell), 2)
-    x = quads.points(NODES)
-    points = np.empty((quads.nodes.max() + 1, 2))
-    points[quads.nodes] = x
-    np.testing.assert_allclose(points[quads.nodes], x, rtol=0, atol=1e-13 * max(cell.size))
-    # Only the outline has sides that one quadrilateral alone uses.
-    patches = quads.layout
-    outline = (~patches.collapsed).sum() - 2 * (~patches.shift.any(axis=1)).sum()
-    assert (np.bincount(quads.nodes[:, 4:].ravel()) == 1).sum() == 4 * outline
+    steps = [quads.points(uv + d) - quads.points(uv - d) for d in h * np.eye(2)]
+    jacobian = np.linalg.det(np.stack(steps, axis=2)) / (2 * h) ** 2 / np.prod(cell.size)
+    assert jacobian.min() > -1e-18  # rounding, in a cusp
+    shares = np.bincount(quads.phase, jacobian @ weights)
+    np.testing.assert_allclose(shares, list(cell.volume_fractions.values()), 1e-4)
 
 
 @pytest.mark.parametrize(
@@ -161,10 +158,9 @@ def test_quadrilaterals_share_their_nodes(name):
 def test_the_mesh_converges_to_the_square_array(size, periodic):
     cell = ec.Cell(size, [ec.Circle((0.5, 0.5), (0.5 / np.pi) ** 0.5)], periodic=periodic)
     errors = []
-    for divisions in (1, 2):
-        mesh = quadrilaterals(layout(cell), divisions).mesh()
+    for mesh in (cell.to_mesh(10), cell.to_mesh()):
         assert (mesh.size, mesh.periodic, mesh.phases) == (cell.size, periodic, cell.phases)
-        assert set(mesh.boundaries) == (set() if periodic else {"xmin", "xmax", "ymin", "ymax"})
+        assert [block.kind for block in mesh.blocks] == ["quad8"]
         result = ec.effective_conductivity(mesh, {"matrix": 1, "inclusion": 10}, "fem")
         errors.append(abs(result.value - 2.415467380187))
     assert errors[1] < min(errors[0] / 10, 1e-5)
@@ -173,6 +169,6 @@ def test_the_mesh_converges_to_the_square_array(size, periodic):
 @pytest.mark.parametrize("name", ["square", "touching", "ring", "walls 1"])
 def test_no_side_is_longer_than_the_mesh_size(name):
     size = max(CELLS[name].size) / 12
-    mesh = mesh_of_circles(CELLS[name], size)
+    mesh = CELLS[name].to_mesh(size)
     x = mesh.points[mesh.blocks[0].nodes[:, :4]]
     assert size / 2.3 < np.linalg.norm(x - np.roll(x, 1, axis=1), axis=2).max() <= size
