@@ -34,7 +34,7 @@ class Assembled:
         self.network, self.carrying = network, clusters.carrying
         self.labels = clusters.labels.ravel()
         useful = self.carrying.any(axis=0) if network.periodic else self.carrying[direction]
-        free = useful[self.labels]
+        free = np.asarray(useful)[self.labels]
         self.edges = edges = Edges.of(network, direction, free)
         if network.periodic:  # one node of each cluster fixes its level
             free[np.unique(self.labels, return_index=True)[1]] = False
@@ -91,9 +91,10 @@ class Assembled:
         """See `Solver`."""
         return self.x.reshape(self.network.shape)
 
-    def couplings(self) -> dict[int, float]:
+    def couplings(self, more: bool) -> dict[int, float]:
         """See `Solver`."""
         flow = self.edges.conductance * self.drops
         found = {direction: dot(flow, drops) for direction, drops in self.earlier.items()}
-        self.earlier[self.direction] = self.drops
+        if more:
+            self.earlier[self.direction] = self.drops
         return found

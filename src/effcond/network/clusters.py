@@ -61,7 +61,7 @@ def _label(joined: list[Array], team: Team) -> tuple[Array, Array]:
     """Label the clusters inside the box. Runs stand for their nodes: a far smaller graph."""
     starts = ~joined[-1][..., :-1]
     starts[..., 0] = True
-    run = np.cumsum(starts, dtype=np.int32 if starts.size < 2**31 else np.int64)
+    run: Array = np.cumsum(starts, dtype=np.int32 if starts.size < 2**31 else np.int64)
     run -= 1
 
     def pairs(axis: int) -> tuple[Array, Array]:

@@ -26,8 +26,8 @@ class Solver(Protocol):
     def temperature(self) -> Array:
         """The nodes' present temperatures. They mean nothing on clusters that carry no heat."""
 
-    def couplings(self) -> dict[int, float]:
-        """Σ link × drop × drop, of the present load with each that this was called for before."""
+    def couplings(self, more: bool) -> dict[int, float]:
+        """Σ link × drop × drop, of this load with each earlier one; ``more`` if others follow."""
 
 
 @dataclass(frozen=True)

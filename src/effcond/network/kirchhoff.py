@@ -69,13 +69,13 @@ def conduct(
     energy[np.ix_(directions, directions) if network.periodic else (directions, directions)] = 0
     found = Solution(energy, energy.copy(), kind, network.nodes)
     with Team() as team, bar(progress, total=100 * len(directions), label="network") as shown:
-        loads = _Loads(network, tol, kind, team)
+        loads = _Loads(network, directions, tol, kind, team)
         for place, direction in enumerate(directions):
             # An energy within 1e-6 leaves the temperatures within only 1e-3.
             aim = tol * 1e-4 if direction in keep else tol
             report = _reporter(shown, 100 * place, aim)
-            if loads.percolates[direction]:
-                loads.solve(direction, aim, report, found, coupled=len(directions) > 1)
+            if direction in loads.carried:
+                loads.solve(direction, aim, report, found)
             if direction in keep:
                 found.temperatures[direction] = loads.temperature(direction)
             report(0.0)
@@ -86,20 +86,18 @@ def conduct(
 class _Loads:
     """The solver of a network, rebuilt when the plates move and replaced when it is slow."""
 
-    def __init__(self, network: Network, tol: float, kind: str, team: Team) -> None:
+    def __init__(
+        self, network: Network, directions: tuple[int, ...], tol: float, kind: str, team: Team
+    ) -> None:
         self.network, self.tol, self.kind, self.team = network, tol, kind, team
         # The clusters are found again when needed: they are too bulky to keep beside a multigrid.
-        self.percolates = Clusters.of(network, team).carrying.any(axis=1)
+        carrying = Clusters.of(network, team).carrying
+        self.carried = [direction for direction in directions if carrying[direction].any()]
         self.solver: Solver | None = None
         self.solved: list[int] = []
 
     def solve(
-        self,
-        direction: int,
-        aim: float,
-        report: Callable[[float], None],
-        found: Solution,
-        coupled: bool,
+        self, direction: int, aim: float, report: Callable[[float], None], found: Solution
     ) -> None:
         """Enter one load's energies into ``found``."""
         network = self.network
@@ -112,14 +110,14 @@ class _Loads:
             # Couplings come from one solver, so the earlier loads of a periodic network repeat.
             again, self.solved = self.solved * network.periodic, []
             for load in [*again, direction]:
-                self.solve(load, aim, report, found, coupled)
+                self.solve(load, aim, report, found)
             return
         assert self.solver is not None
         self.solved.append(direction)
         found.energy[direction, direction] = ended.energy
         found.error[direction, direction] = ended.error + self.solver.rounding * ended.energy
-        if coupled and network.periodic:
-            for other, energy in self.solver.couplings().items():
+        if network.periodic and len(self.carried) > 1:
+            for other, energy in self.solver.couplings(direction != self.carried[-1]).items():
                 pair = [direction, other], [other, direction]
                 found.energy[pair] = energy
                 # By the Cauchy-Schwarz inequality.
@@ -150,7 +148,7 @@ class _Loads:
             # Each cluster's level is free: it gets the mean of the uniform gradient.
             excess = np.broadcast_to(solved - network.ramp(direction), network.shape)
             mean = np.bincount(labels.ravel(), excess.ravel(), len(carrying))
-            mean /= np.bincount(labels.ravel(), minlength=len(carrying)).clip(1)
+            mean = mean / np.bincount(labels.ravel(), minlength=len(carrying)).clip(1)
             return solved - np.where(carrying, mean, np.nan)[labels]
         dead_ends = np.select([clusters.hot[direction], clusters.cold[direction]], [1, 0], np.nan)
         return np.where(carrying[labels], solved, dead_ends[labels])

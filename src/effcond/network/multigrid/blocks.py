@@ -13,6 +13,7 @@ from effcond.network.multigrid.checkerboard import BLACK, RED, Checkerboard
 from effcond.network.multigrid.compiler import kernel, piece
 from effcond.network.multigrid.graphs import BITS, NONE, STRONG, Graph
 from effcond.network.team import Team
+from effcond.support import memory
 from effcond.support.types import Array
 
 # The links at the corners of a block, as (corner, axis, ahead): face by face, then the inner ones.
@@ -36,6 +37,10 @@ def coarsen_blocks(board: Checkerboard, team: Team) -> tuple[Array, Graph, Array
 
     counts = team.map(lambda slab: _group(*slab, *grid, *scratch(), np.empty(8)), board.slabs)
     firsts = np.cumsum([0, *counts]).tolist()
+    # Weak links leave more aggregates, and double precision more bytes, than was reckoned with.
+    width = board.links.itemsize
+    needed = board.size * (5 * width + 10) + firsts[-1] * (15 * width + 45)
+    memory.reserve(needed, f"A network of shape {board.network.shape}", "Use a smaller part.")
     for color in (RED, BLACK):
         for span, first in zip(board.spans[color], firsts, strict=False):
             parent[color, slice(*span)] += first
@@ -199,7 +204,7 @@ def _connect(
     blocks: Array,
 ) -> int:
     """Sum the links that leave each aggregate of a slab into rows, and return their entries."""
-    used = np.int64(0)
+    used: Any = np.int64(0)  # a literal would compile the pieces twice
     for i in range(start, stop, 2):
         for j in range(0, extents[1], 2):
             for k in range(0, extents[2], 2):

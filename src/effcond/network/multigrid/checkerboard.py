@@ -93,7 +93,9 @@ class Checkerboard:
     def fill(self, direction: int, dtype: type, team: Team) -> None:
         """Store the links, with the plates, if there are any, across ``direction``."""
         self.links = np.zeros((2, 3, self.half), dtype)
-        faces = team.map(lambda axis: self._fill(axis, direction), range(self.network.dim))
+        # Allocated here, because memory that another thread frees is not reused by this one.
+        flats = np.zeros((self.network.dim, 2 * self.half), dtype)
+        faces = team.map(lambda axis: self._fill(axis, direction, flats[axis]), range(len(flats)))
         places, sources, axes, rises, inner, links = (
             np.concatenate(column) for column in zip(*itertools.chain(*faces), strict=True)
         )
@@ -109,9 +111,8 @@ class Checkerboard:
             for own in (places % 2 == RED, places % 2 == BLACK)
         )
 
-    def _fill(self, axis: int, direction: int) -> list[tuple[Array, ...]]:
+    def _fill(self, axis: int, direction: int, flat: Array) -> list[tuple[Array, ...]]:
         network, n = self.network, self.network.shape[axis]
-        flat = np.zeros(2 * self.half, self.links.dtype)
         lines = self.view(flat)[
             tuple(
                 slice(None) if i == axis else slice(1, m + 1) for i, m in enumerate(network.shape)

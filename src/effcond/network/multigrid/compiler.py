@@ -9,12 +9,18 @@ from typing import Any
 
 import numba
 
-OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+# Kernels allocate nothing, so they need no reference counts (_nrt), whose atomic updates are slow.
+OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """A function to call from Python. Its sums may be reordered, so that they vectorize."""
-    options = {**OPTIONS, "fastmath": {"contract", "reassoc", "nsz", "nnan"}}
+    options: dict[str, Any] = {**OPTIONS, "fastmath": {"contract", "reassoc", "nsz", "nnan"}}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # no folder is writable
@@ -23,6 +29,5 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def piece(function: Callable[..., Any]) -> Any:
     """A part of a kernel. Its arithmetic stays in the order written, so differences stay exact."""
-    return numba.njit(
-        function, no_cpython_wrapper=True, fastmath={"contract", "nsz", "nnan"}, **OPTIONS
-    )
+    options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True}
+    return numba.njit(function, fastmath={"contract", "nsz", "nnan"}, **options)

@@ -5,7 +5,8 @@ Temperatures are held in double precision, and the residual is computed from the
 step. So the rest may be in single precision: its rounding slows nothing and biases nothing.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -34,13 +35,13 @@ class Multigrid:
         self.parent, graph, blocks = coarsen_blocks(board, team)
         self.coarse = hierarchy(graph, blocks, network.dim, network.contrast, team, network.nodes)
         self.x = np.zeros((2, board.half))
-        self.residual, self.old, self.z, self.search = np.zeros((4, board.half), dtype)
+        self.residual, self.z, self.search = (np.zeros(board.half, dtype) for _ in range(3))
         # Between two steps the red temperatures are not needed, and lend their memory.
         self.red_z = self.x[RED].view(dtype)[: board.half]
         self.rest = None if single else np.zeros(board.half)
         self.earlier: dict[int, Array] = {}
 
-    def _on(self, color: int, kernel: object, *arguments: object) -> list:
+    def _on(self, color: int, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
         return self.team.run(kernel, self.board.spans[color], self.board.stencil(color), *arguments)
 
     def steps(self, direction: int) -> Iterator[tuple[float, float]]:
@@ -59,7 +60,6 @@ class Multigrid:
             step = slope / curvature if curvature else 0.0
             decrement = step * slope
             run(stencils.advance, spans, self.x[BLACK], step, self.search)
-            self.residual, self.old = self.old, self.residual
             yield decrement, self._settle()
 
     def _start(self) -> None:
@@ -90,9 +90,8 @@ class Multigrid:
         red.load(self.x[RED], self.direction)
         if self.rest is not None:
             red.copy(self.rest)
-        arguments = self.x[RED], self.rest, self.x[BLACK], self.residual, self.z
+        arguments = self.x[RED], self.rest, self.x[BLACK], self.z
         self._on(BLACK, stencils.imbalance, *arguments)
-        black.clear(self.residual, 0)
         return energy
 
     def _clear_ends(self, red: Array) -> None:
@@ -110,7 +109,11 @@ class Multigrid:
         self.team.run(prolong, self.board.spans[RED], self.red_z, False, self.parent, correction)
         self._clear_ends(self.red_z)
         red.copy(self.red_z)
-        sums = self._on(BLACK, stencils.smooth, self.red_z, self.z, self.residual, self.old)
+        return self._smooth(self.red_z)
+
+    def _smooth(self, red: Array) -> tuple[float, float]:
+        self.board.ghosts[BLACK].clear(self.z, 0)
+        sums = self._on(BLACK, stencils.smooth, red, self.z, self.residual)
         return sum(new for new, _ in sums), sum(old for _, old in sums)
 
     def ceiling(self) -> None:
@@ -120,13 +123,15 @@ class Multigrid:
         """See `Solver`."""
         return self.board.nodes(self.x.T.ravel())
 
-    def couplings(self) -> dict[int, float]:
+    def couplings(self, more: bool) -> dict[int, float]:
         """The heat that crosses each earlier load's face, less what the residual accounts for."""
+        self._smooth(self.search)  # only for the residual that it stores
         found = {
-            axis: self._crossing(axis) - dot(black, self.residual)
+            axis: self._crossing(axis) - float(np.einsum("i,i", black, self.residual, dtype=float))
             for axis, black in self.earlier.items()
         }
-        self.earlier[self.direction] = self.x[BLACK].astype(self.residual.dtype)
+        if more:
+            self.earlier[self.direction] = self.x[BLACK].astype(self.residual.dtype)
         return found
 
     def _crossing(self, axis: int) -> float:

@@ -93,16 +93,21 @@ def restrict(
 
 @kernel
 def smooth(
-    start: int, stop: int, stencil: Any, other: Array, z: Array, residual: Array, old: Array
+    start: int, stop: int, stencil: Any, other: Array, z: Array, residual: Array
 ) -> tuple[float, float]:
-    """Add the neighbors' mean to ``z``, and return its products with two residuals."""
+    """Add the neighbors' mean to the ``z`` of `imbalance`.
+
+    The residual that ``z`` stood for replaces the old one. The new ``z``'s products with both are
+    returned.
+    """
     new_product = old_product = 0.0
     for m in range(uint64(start), uint64(stop)):
         g = _links(stencil, m)
-        value = z[m] + _dot(g, _around(other, stencil[2], m)) / _diagonal(g)
-        z[m] = value
-        new_product += value * residual[m]
-        old_product += value * old[m]
+        new = z[m] * _diagonal(g)
+        z[m] = value = z[m] + _dot(g, _around(other, stencil[2], m)) / _diagonal(g)
+        new_product += value * new
+        old_product += value * residual[m]
+        residual[m] = new
     return new_product, old_product
 
 
@@ -136,17 +141,15 @@ def imbalance(
     other: Array,
     rest: Array | None,
     x: Array,
-    residual: Array,
     z: Array,
 ) -> None:
-    """The heat that flows into each node, and in ``z`` the rise that would stop it."""
+    """The rise that would stop the heat that flows into each node: its residual over its links."""
     for m in range(uint64(start), uint64(stop)):
         g = _links(stencil, m)
         drops = _minus(_around(other, stencil[2], m), x[m])
         if rest is not None:
             drops = _plus(drops, _around(rest, stencil[2], m))
-        residual[m] = _dot(g, drops)
-        z[m] = residual[m] / _diagonal(g)
+        z[m] = _dot(g, drops) / _diagonal(g)
 
 
 @kernel
