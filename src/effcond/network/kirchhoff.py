@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from effcond.linalg.cg import EPSILON
 from effcond.network.assembled import Assembled
 from effcond.network.choice import fallback, pick_solver
 from effcond.network.clusters import Clusters
@@ -120,8 +121,9 @@ class _Loads:
             for other, energy in self.solver.couplings(direction != self.carried[-1]).items():
                 pair = [direction, other], [other, direction]
                 found.energy[pair] = energy
-                # By the Cauchy-Schwarz inequality.
-                found.error[pair] = np.sqrt(found.error.diagonal()[pair[0]].prod())
+                # By the Cauchy-Schwarz inequality, and the rounding of the larger load's drops.
+                rounding = 64 * EPSILON * found.energy.diagonal()[pair[0]].max()
+                found.error[pair] = np.sqrt(found.error.diagonal()[pair[0]]).prod() + rounding
 
     def _descend(
         self, direction: int, aim: float, limit: int, report: Callable[[float], None]

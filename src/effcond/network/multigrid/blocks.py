@@ -11,7 +11,7 @@ from numpy import uint64
 
 from effcond.network.multigrid.checkerboard import BLACK, RED, Checkerboard
 from effcond.network.multigrid.compiler import kernel, piece
-from effcond.network.multigrid.graphs import BITS, NONE, STRONG, Graph
+from effcond.network.multigrid.graphs import BITS, NONE, STRONG, Graph, pages
 from effcond.network.team import Team
 from effcond.support import memory
 from effcond.support.types import Array
@@ -48,15 +48,17 @@ def coarsen_blocks(board: Checkerboard, team: Team) -> tuple[Array, Graph, Array
     lengths, blocks = np.zeros(firsts[-1] + 1, np.int64), np.empty(firsts[-1], np.int64)
     ground = np.empty(firsts[-1], board.links.dtype)
 
-    def connect(slab: tuple[int, int]) -> tuple[Array, Array]:
-        room = 6 * (slab[1] - slab[0]) * board.strides[0]
-        neighbor, link = np.empty(room, np.uint32), np.empty(room, board.links.dtype)
+    def connect(part: int) -> tuple[Array, Array]:
+        slab = board.slabs[part]
+        room = min(6 * (slab[1] - slab[0]) * board.strides[0], 24 * counts[part] + 1)
+        neighbor, link = pages(room, np.uint32), pages(room, board.links.dtype)
         used = _connect(*slab, *grid, *scratch(), lengths[1:], neighbor, link, ground, blocks)
-        return neighbor[:used].copy(), link[:used].copy()
+        return neighbor[:used], link[:used]
 
-    neighbor, link = map(np.concatenate, zip(*team.map(connect, board.slabs), strict=True))
+    neighbor, link = map(np.concatenate, zip(*team.map(connect, range(len(counts))), strict=True))
     board.ghosts[RED].clear(parent[RED], NONE)
-    return parent[RED].copy(), Graph(np.cumsum(lengths), neighbor, link, ground), blocks
+    start = np.cumsum(lengths, dtype=np.int32 if len(link) < 2**31 else np.int64)
+    return parent[RED].copy(), Graph(start, neighbor, link, ground), blocks
 
 
 @piece

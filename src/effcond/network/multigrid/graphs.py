@@ -1,5 +1,6 @@
 """Coarse networks as graphs, and their coarsening by aggregation."""
 
+import mmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,12 @@ class Graph(NamedTuple):
     ground: Array
 
 
+def pages(count: int, dtype: Any) -> Array:
+    """Zeros that take memory only where they are written, and give it all back when freed."""
+    size = max(1, count) * np.dtype(dtype).itemsize
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype, count)
+
+
 @kernel
 def diagonal(start: Array, link: Array, ground: Array, out: Array) -> None:
     """The sum of each node's links."""
@@ -45,16 +52,16 @@ def coarsen(graph: Graph, diagonals: Array, blocks: Array, most: int) -> tuple[A
     blocks, strong = (blocks & ~(1 << BITS | 1 << 2 * BITS)) >> 1, STRONG
     fences = blocks
     while True:
-        parent, peak, seeds = np.full(n, NONE, np.int32), np.empty(n), np.empty(n, np.int32)
-        work = np.zeros(n), np.zeros(n, np.int8), np.empty(n, np.uint32)
+        parent, peak, seeds = np.full(n, NONE, np.int32), pages(n, float), pages(n, np.int32)
+        work = np.zeros(n), np.zeros(n, np.int8), pages(n, np.uint32)
         count = _aggregate(*graph[:3], diagonals, fences, most, strong, parent, peak, seeds, *work)
         if count <= 0.7 * n:
             break
         # The fences cut the strong links; or else no link of a node stands out from its many.
         fences, strong = np.zeros_like(blocks), strong if fences is blocks else strong / 4
     room = len(graph.link)
-    start, neighbor = np.zeros(count + 1, np.int64), np.empty(room, np.uint32)
-    link, ground = np.empty(room, graph.link.dtype), np.zeros(count, graph.link.dtype)
+    start, neighbor = np.zeros(count + 1, graph.start.dtype), pages(room, np.uint32)
+    link, ground = pages(room, graph.link.dtype), np.zeros(count, graph.link.dtype)
     work = np.full(count, -1), np.full(count, -1, np.int32), np.empty(n, np.int32)
     _contract(*graph, parent, start, neighbor, link, ground, *work)
     coarse = Graph(start, neighbor[: start[-1]].copy(), link[: start[-1]].copy(), ground)
