@@ -4,8 +4,8 @@ The names in ``__all__``, here and in ``heat``, ``inverse``, ``models`` and ``pu
 public interface. Every other module is private.
 """
 
-import importlib
-from typing import Any
+import importlib as _importlib
+import typing as _typing
 
 from effcond.api import effective_conductivity
 from effcond.errors import ConvergenceError, ConvergenceWarning, InputError
@@ -26,10 +26,59 @@ from effcond.geometry.shapes.polygon import Polygon
 from effcond.properties import Properties, Uniaxial, rotate
 from effcond.result import Result
 
+if _typing.TYPE_CHECKING:
+    from effcond import heat, inverse, models, published
+    from effcond.geometry.mesh import Mesh
+    from effcond.geometry.mesh_builders import box_mesh, disc_mesh, rectangle_mesh, sector_mesh
+    from effcond.geometry.packings import random_fibers, random_spheres
+    from effcond.io.images import read_image
+    from effcond.io.meshes import read_mesh
+    from effcond.study import ensemble, sweep
+
 __version__ = "0.1.0"
 
+__all__ = [
+    "Box",
+    "Cell",
+    "Circle",
+    "ConvergenceError",
+    "ConvergenceWarning",
+    "Cylinder",
+    "Ellipse",
+    "Image",
+    "InputError",
+    "Mesh",
+    "Polygon",
+    "Properties",
+    "Rectangle",
+    "Result",
+    "Sphere",
+    "Uniaxial",
+    "box_mesh",
+    "cubic_array",
+    "disc_mesh",
+    "effective_conductivity",
+    "ensemble",
+    "heat",
+    "hexagonal_array",
+    "inverse",
+    "laminate",
+    "models",
+    "published",
+    "random_fibers",
+    "random_spheres",
+    "read_image",
+    "read_mesh",
+    "rectangle_mesh",
+    "rectangular_array",
+    "rotate",
+    "sector_mesh",
+    "square_array",
+    "sweep",
+]
+
 # These load SciPy or meshio, so they are imported when first used.
-_SUBMODULES = ("heat", "inverse", "models", "published")
+_SUBPACKAGES = ("heat", "inverse", "models", "published")
 _LAZY = {
     "Mesh": "geometry.mesh",
     "box_mesh": "geometry.mesh_builders",
@@ -44,37 +93,12 @@ _LAZY = {
     "sweep": "study",
 }
 
-__all__ = [
-    "Box",
-    "Cell",
-    "Circle",
-    "ConvergenceError",
-    "ConvergenceWarning",
-    "Cylinder",
-    "Ellipse",
-    "Image",
-    "InputError",
-    "Polygon",
-    "Properties",
-    "Rectangle",
-    "Result",
-    "Sphere",
-    "Uniaxial",
-    "cubic_array",
-    "effective_conductivity",
-    "hexagonal_array",
-    "laminate",
-    "rectangular_array",
-    "rotate",
-    "square_array",
-]
 
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
-        return importlib.import_module(f"effcond.{name}")
+def __getattr__(name: str) -> _typing.Any:
+    if name in _SUBPACKAGES:
+        return _importlib.import_module(f"effcond.{name}")
     if name in _LAZY:
-        return getattr(importlib.import_module(f"effcond.{_LAZY[name]}"), name)
+        return getattr(_importlib.import_module(f"effcond.{_LAZY[name]}"), name)
     raise AttributeError(f"module 'effcond' has no attribute {name!r}")
 
 

@@ -1,0 +1,45 @@
+site_name: effcond
+theme: readthedocs
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_options: { warnings: false }
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            merge_init_into_class: true
+nav:
+  - index.md
+  - Using it:
+      - methods.md
+      - geometry.md
+      - materials.md
+      - files.md
+      - inverse.md
+      - heat.md
+      - studies.md
+      - models.md
+      - published.md
+  - The methods:
+      - network.md
+      - collocation.md
+      - fem.md
+      - meshing.md
+      - bounds.md
+      - image-bounds.md
+  - Evidence:
+      - accuracy.md
+      - performance.md
+  - Reference:
+      - api.md
+      - architecture.md

@@ -1,0 +1,56 @@
+"""Every snippet of the manual, every notebook and the quickstart run as a user would run them."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "examples" / "notebooks").glob("*.ipynb"))
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_snippets(page):
+    namespace = {"__name__": "snippet"}
+    for number, code in enumerate(blocks(page, "python")):
+        exec(compile(code, f"{page.name}, snippet {number}", "exec"), namespace)
+
+
+def test_the_readme_shows_real_output(capsys):
+    exec(blocks(PAGES[0], "python")[0], {})
+    assert capsys.readouterr().out == blocks(PAGES[0], "text")[0]
+
+
+def test_quickstart(capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["quickstart.py"])
+    runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
+    values = re.findall(r"^\w+ +(\S+) ± ", capsys.readouterr().out, re.MULTILINE)
+    assert len(values) == 4 and float(max(values)) / float(min(values)) < 1.001
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.name)
+def test_notebooks_draw_and_show_no_warning(path, monkeypatch):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbclient.NotebookClient(nbformat.read(path, as_version=4), timeout=300).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
