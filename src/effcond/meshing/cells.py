@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from effcond.errors import InputError
@@ -65,12 +63,12 @@ def mesh_cell(cell: Cell, mesh_size: float | None = None, order: int = 2) -> Mes
 def coarse_patches(cell: Cell, degree: int, tol: float) -> Patches:
     """The coarsest patches whose shapes, in polynomials of this `degree`, are good to `tol`."""
     longest = max(cell.size)
+    if shells.fits(cell):
+        return shells.shells(cell, longest, layers=3)
     if discs.objection(cell) is None:
         return _triangles(discs.layout(cell), degree)
     if _wants_grid(cell):
         return grids.grid(cell, longest, layers=0)
-    if shells.fits(cell):
-        return shells.shells(cell, longest, layers=8 if cell.dim == 2 else 3)
     # Long edges beside the shapes of a narrow cell would make flat simplices.
     mesh_size = np.clip(2 * min(cell.size), longest / (1000 if cell.dim == 2 else 15), longest / 3)
     return mesher.unstructured(cell, float(mesh_size), degree, tol=tol, anywhere=True)

@@ -14,6 +14,7 @@ from effcond.meshing.patches import Patches, reserve
 from effcond.support.types import Array
 
 _SAME = 1e-13  # planes this close, over the side of the cell, are one
+_FINEST = {2: 0.0, 3: 1e-3}  # the smallest detail that layers follow, over the shortest side
 _GRADING = 0.15  # each layer toward a corner is this much of the one before
 
 
@@ -48,12 +49,14 @@ def grid(cell: Cell, mesh_size: float, layers: int) -> Patches:
 
 
 def crowded(cell: Cell) -> bool:
-    """Whether the planes of scattered shapes cut even the coarsest grid into a great many bricks."""
+    """Whether scattered shapes cut even the coarsest grid into a great many bricks."""
     most = max(600, 30 * len(cell.placed()))
     if math.prod(len(x) - 1 for x in planes(cell)) > most:
         return True
     pieces = _divisions(cell, max(cell.size), 0)[1]
-    return math.prod(sum(len(x) - 1 for x in axis) for axis in pieces) > most * (cell.dim - 1) ** 2
+    return math.prod(sum(len(x) - 1 for x in axis) for axis in pieces) > most * (
+        1 if cell.dim == 2 else 5
+    )
 
 
 def _divisions(cell: Cell, mesh_size: float, layers: int) -> tuple[Array, list[list[Array]]]:
@@ -62,11 +65,8 @@ def _divisions(cell: Cell, mesh_size: float, layers: int) -> tuple[Array, list[l
     reserve(math.prod(side / mesh_size + len(x) for side, x in zip(cell.size, coarse, strict=True)))
     low, high = bricks([np.c_[x[:-1], x[1:]] for x in coarse])
     phase = cell.phase_at((low + high) / 2).reshape([len(x) - 1 for x in coarse])
-    # A flat brick at a corner hides its own error, so layers go down to the finest detail. In 3-D
-    # that of the shapes is all that can be afforded, and all that the looser tolerance needs.
-    detail = 3 * min([*cell.size, *(shape.thickness for shape in cell.inclusions)])
-    if cell.dim == 2:
-        detail = 3 * min(np.diff(x).min() for x in coarse)
+    # A flat brick at a corner hides its own error, so layers go down to the finest detail.
+    detail = 3 * max(min(np.diff(x).min() for x in coarse), _FINEST[cell.dim] * min(cell.size))
     pieces = []
     for axis, x in enumerate(coarse):
         sharp = _has_corners(np.moveaxis(phase, axis, 0), cell.periodic)

@@ -8,42 +8,39 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from effcond.geometry.balls import TOUCHING, Balls
 from effcond.geometry.cell import Cell
+from effcond.geometry.shapes.balls import Ball
 from effcond.meshing.grids import bricks
 from effcond.meshing.patches import Patches, reserve
 from effcond.support.types import Array
 
 _CORE = 0.4  # half the side of the cube, over the innermost radius
-#: The narrowest gap to a face, over the radius. A sphere that touches is shrunk to leave it, which
-#: changes no digit that 3-D can reach; a circle is left to the meshers that can close the gap.
-_LEAST_GAP = {2: 1e-5, 3: 1e-9}
+#: A sphere that touches a face is shrunk by this share, which changes no digit that 3-D can reach.
+_LEAST_GAP = 1e-9
+_WIDE_GAP = 0.15  # in radii; in a narrower one, the mesher of many circles needs fewer elements
 
 
 def fits(cell: Cell) -> bool:
-    """Whether the cell is one ball that reaches no farther than the walls, or its own copies."""
-    balls = Balls.of(cell)
-    if balls is None or len(balls.radii) != 1:
-        return False
-    room = _room(balls)
-    gap = room[room != 0].min() / balls.radii[0] - 1
-    return bool(gap >= (_LEAST_GAP[2] if cell.dim == 2 else -TOUCHING))
+    """Whether the cell is one sphere that overlaps nothing, or one circle with room around it."""
+    return _gap(cell) >= (_WIDE_GAP if cell.dim == 2 else -TOUCHING)
 
 
 def orthant(cell: Cell) -> Cell | None:
-    """The quarter or eighth between the mirror planes of a cell of one ball, if it `fits`.
+    """The quarter or eighth between the mirror planes of a cell of one whole ball; else None.
 
     With conductivities along the axes, each mirror plane is isothermal or insulated. So this part,
     between plates, conducts as the whole cell does.
     """
     balls = Balls.of(cell)
-    if balls is None or not fits(cell) or not np.allclose(*_room(balls), rtol=1e-14, atol=0):
+    if balls is None or _gap(cell) < -TOUCHING or not np.allclose(*_room(balls), 1e-14, 0):
         return None
-    shapes = tuple(ball.moved(np.negative(ball.center)) for ball in cell.inclusions)  # type: ignore[attr-defined]
-    return replace(cell, size=tuple(balls.size / 2), inclusions=shapes, periodic=False)
+    layers = [replace(ball, center=(0,) * cell.dim) for ball in cast(list[Ball], cell.inclusions)]
+    return replace(cell, size=tuple(balls.size / 2), inclusions=tuple(layers), periodic=False)
 
 
 def shells(cell: Cell, mesh_size: float, layers: int) -> Patches:
@@ -57,7 +54,7 @@ def shells(cell: Cell, mesh_size: float, layers: int) -> Patches:
     room = _room(balls)
     nearest = room[room > 0].min()
     radii, phases = (list(column[::-1]) for column in zip(*balls.layers[0], strict=True))
-    radii = [min(radius, nearest / (1 + _LEAST_GAP[dim])) for radius in radii]
+    radii = [min(radius, nearest / (1 + _LEAST_GAP)) for radius in radii]
     # The shells end on a box that is nearly a cube. Straight bricks fill the rest of the cell.
     box = np.where(room < 1.5 * nearest, room, nearest)
     shares = _shares(nearest / radii[-1] - 1, mesh_size / box.max(), layers)
@@ -104,6 +101,15 @@ def shells(cell: Cell, mesh_size: float, layers: int) -> Patches:
     sizes = [outside.sum(), (~outside).sum(), *(rays * (len(steps) - 1) for steps in stops)]
     phase = np.repeat([0, phases[0], *phases, 0], sizes)
     return Patches("quad" if dim == 2 else "hexahedron", phase, place)
+
+
+def _gap(cell: Cell) -> float:
+    """From a cell's one ball to the nearest face that is not through its center, in radii."""
+    balls = Balls.of(cell)
+    if balls is None or len(balls.radii) != 1:
+        return -math.inf
+    room = _room(balls)
+    return float(room[room != 0].min() / balls.radii[0] - 1)
 
 
 def _room(balls: Balls) -> Array:
