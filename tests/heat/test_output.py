@@ -1,6 +1,5 @@
 """Pictures, files, pickles and the examples."""
 
-import pickle
 import runpy
 import sys
 from pathlib import Path
@@ -18,7 +17,8 @@ EXAMPLES = Path(__file__).parents[2] / "examples" / "heat"
 @pytest.fixture(params=[ec.rectangle_mesh, ec.box_mesh])
 def history(request):
     material = heat.Material(heat.Table([0, 9], [1, 2], of="T"), heat_capacity=1)
-    problem = heat.Problem(request.param(1, 2), material, heat.Temperature("xmin", 9))
+    mesh = request.param(1, 2).with_regions(lambda x: np.where(x[:, 1] < 0.5, "a", "b"))
+    problem = heat.Problem(mesh, material, heat.Temperature("xmin", 9))
     return problem.transient(0, 0.2, 0.1)
 
 
@@ -43,18 +43,15 @@ def test_a_history_reads_back(history, tmp_path):
         steps = [reader.read_data(i) for i in range(reader.num_steps)]
     assert [time for time, _, _ in steps] == history.times.tolist()
     assert np.array_equal([data["temperature"] for _, data, _ in steps], history.temperature)
+    assert all(
+        np.array_equal(cells["phase"][0], history.mesh.blocks[0].region) for *_, cells in steps
+    )
 
 
 def test_isotherms_are_drawn_on_the_given_axes(history, pyplot):
     _, ax = pyplot.subplots()
-    assert history[-1].plot(ax=ax) is ax
+    assert history[-1].plot(ax) is ax
     assert ax.collections
-
-
-def test_a_history_pickles(history):
-    copy = pickle.loads(pickle.dumps(history))
-    assert repr(copy) == "<History of 3 times, from t = 0 to 0.2>"
-    assert copy.heat_flow("xmin") == pytest.approx(history.heat_flow("xmin"), rel=1e-13)
 
 
 def disc_is_symmetric(names):

@@ -45,6 +45,7 @@ class Body:
         self.surface = Surface(mesh)
         self.used = self.surface.used
         for condition in conditions:
+            self.surface.check_tolerance(condition._selection)
             if not condition._selection.moves:
                 self.require_selected(condition, [0.0])
         self.temperatures = [c for c in conditions if isinstance(c, Temperature)]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from effcond.errors import InputError
+from effcond.heat.table import Table
 from effcond.support import checks
 
 
@@ -41,6 +42,16 @@ class Clock:
         rest = self.end - (self.start + (self.count - 1) * self.step)
         rounding = 8 * math.ulp(max(abs(self.start), abs(self.end)))
         yield self.end, self.step if abs(rest - self.step) <= rounding else rest
+
+    def missed_peak(self, table: Table) -> float | None:
+        """A time at which a table goes far beyond its values at both ends of the step there."""
+        during = (table.arguments > self.start) & (table.arguments < self.end)
+        times, values = table.arguments[during], table.values[during]
+        before = self.start + np.floor((times - self.start) / self.step + 1e-6) * self.step
+        hair = 1e-6 * self.step  # a step reads its loads just within its ends
+        ends = table([before + hair, np.minimum(before + self.step, self.end) - hair])
+        beyond = np.maximum(values - ends.max(axis=0), ends.min(axis=0) - values)
+        return next(iter(times[beyond > 0.25 * np.ptp(table.values)]), None)
 
     def times_since_zero(self) -> Iterator[float]:
         """The times of the run, then some before it: a restart may come after a patch has left."""

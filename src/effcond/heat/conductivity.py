@@ -52,7 +52,7 @@ class Conductivity:
                 "the conductivity must be a number, 2 or 3 principal values, or a 2×2 or 3×3 "
                 f"tensor at each point, not of shape {k.shape[1:]}"
             )
-        hint = " (between plates a result has no entries off the diagonal: pass its diagonal)"
+        hint = " (solve a result in all directions, and from between plates pass its diagonal)"
         self.value.demand(np.isfinite(k), "finite" + hint * (k.ndim == 3), k, state)
         if k.ndim < 3:
             self.value.demand(k > 0, "positive (leave pores out of the mesh)", k, state)
@@ -124,11 +124,19 @@ def heat_flux(k: Array, gradient: Array) -> Array:
 
 
 def _in_plane(k: Array, dim: int) -> Array:
-    if k.shape[1] > dim and np.abs(k[:, :dim, dim]).max() > 1e-9 * np.abs(k).max():
-        raise InputError(
-            "the conductivity couples z with the plane of a 2-D mesh: make z one of its "
-            "principal axes, or use a 3-D mesh"
-        )
+    """The part that acts where nothing varies along z, as in a long prism.
+
+    A thin plate, whose faces stop the flow along z, would conduct less by the share `coupling`.
+    So little as a random cell's tensor has may pass; more needs the user's word.
+    """
+    if k.shape[1] > dim:
+        diagonal = k.diagonal(axis1=1, axis2=2)
+        coupling = (k[:, :dim, dim] / diagonal[:, :dim]) * (k[:, :dim, dim] / diagonal[:, dim:])
+        if coupling.max() > 0.01:
+            raise InputError(
+                "the conductivity couples z with the plane of a 2-D mesh: make z one of its "
+                "principal axes, pass k[:2, :2] for a long prism, or use a 3-D mesh"
+            )
     return k[:, :dim, :dim]
 
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from effcond.geometry.blocks import Block, cofactors, jacobians, measures
+from effcond.geometry.mesh import Mesh
 from effcond.heat.body import Body
 from effcond.heat.conductivity import heat_flux
 from effcond.heat.material import Piecewise
@@ -27,14 +30,19 @@ def flux_in(body: Body, cells: Block, xi: Array, T: Array, t: float) -> Array:
     return heat_flux(each(lambda material, state: material._conductivity.raw(state), state), slope)
 
 
-def nodal_flux(body: Body, T: Array, t: float) -> Array:
-    """The mean, at each node, of the flux in the cells around it."""
-    flux, count = np.zeros(body.mesh.points.shape), np.zeros(len(T))
+def cell_fluxes(body: Body, T: Array, t: float) -> Iterator[Array]:
+    """For each block, the flux (m, n, dim) in each of its cells at each of the cell's nodes."""
     for block in body.mesh.blocks:
-        for nodes, xi in zip(block.nodes.T, block.element.nodes, strict=True):
-            np.add.at(flux, nodes, flux_in(body, block, xi[None], T, t))
-            count += np.bincount(nodes, minlength=len(T))
-    return flux / np.maximum(count, 1)[:, None]
+        yield np.stack([flux_in(body, block, xi[None], T, t) for xi in block.element.nodes], axis=1)
+
+
+def nodal_flux(mesh: Mesh, fluxes: Iterable[Array]) -> Array:
+    """The mean, at each node, of the `cell_fluxes` around it."""
+    total, count = np.zeros(mesh.points.shape), np.zeros(len(mesh.points))
+    for block, flux in zip(mesh.blocks, fluxes, strict=True):
+        np.add.at(total, block.nodes, flux)
+        np.add.at(count, block.nodes, 1)
+    return total / np.maximum(count, 1)[:, None]
 
 
 def facet_flows(body: Body, facets: Block, T: Array, t: float) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from effcond.errors import InputError
+from effcond.geometry.mesh import Mesh
 from effcond.heat.conditions import Condition, Where
 from effcond.heat.solution import Solution, sampler
 from effcond.support.types import Array
@@ -62,10 +63,19 @@ class History(Sequence[Solution]):
         """The temperatures of all nodes, ``(times, nodes)``."""
         return np.array([solution.temperature for solution in self])
 
+    @property
+    def mesh(self) -> Mesh:
+        """The problem's mesh."""
+        return self[0].mesh
+
     def at(self, points: ArrayLike) -> Array:
         """The temperatures at points of shape ``(..., dim)``, as ``(times, ...)``."""
-        matrix, shape = sampler(self[0].problem, points)
+        matrix, shape = sampler(self[0]._problem, points)
         return np.array([matrix @ s.temperature for s in self]).reshape(len(self), *shape)
+
+    def flux_at(self, points: ArrayLike) -> Array:
+        """`Solution.flux_at` at each saved time."""
+        return np.array([solution.flux_at(points) for solution in self])
 
     def heat_flow(self, where: Where | Condition) -> Array:
         """`Solution.heat_flow` at each saved time."""
@@ -75,4 +85,4 @@ class History(Sequence[Solution]):
         """Write temperature and flux at every saved time to an ``.xdmf`` file, for ParaView."""
         from effcond.io.results import write_series
 
-        write_series(path, self.times, (solution._field() for solution in self), self[0].mesh)
+        write_series(path, self.times, (solution._field() for solution in self), self.mesh)

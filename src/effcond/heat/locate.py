@@ -26,6 +26,8 @@ class Places:
     points: Array  # (m,), their numbers
     cells: Block  # m cells, one for each
     xi: Array  # (m, dim), the reference coordinates
+    block: int  # which of the mesh's blocks has those cells
+    rows: Array  # (m,), and where
 
 
 class Locator:
@@ -64,7 +66,11 @@ class Locator:
                 f"the point {show(x[lost[0]])} is outside the mesh{others}, whose cells lie "
                 f"between {show(low)} and {show(low + size)}"
             )
-        return [Places(points, cells, xi[points]) for points, cells in self.by_block(cell)]
+        places = []
+        for points, cells in self.by_block(cell):
+            i = int(np.searchsorted(self.starts, cell[points[0]], side="right")) - 1
+            places.append(Places(points, cells, xi[points], i, cell[points] - self.starts[i]))
+        return places
 
     def by_block(self, cell: Array) -> list[tuple[Array, Block]]:
         """For each block, which entries of `cell` are in it, and those cells."""

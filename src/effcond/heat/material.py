@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -13,8 +13,9 @@ from effcond.geometry.mesh import Mesh
 from effcond.heat.capacity import Enthalpy, HeatCapacity, Line, storage_of
 from effcond.heat.conductivity import Conductivity
 from effcond.heat.values import Scalar, State
+from effcond.properties.table import spelled
 from effcond.support import checks
-from effcond.support.types import Array
+from effcond.support.types import Array, Phase
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,18 +73,22 @@ def materials_of(mesh: Mesh, materials: Any) -> tuple[Material, ...]:
             "materials must be a heat.Material, or a mapping from each region to one, not "
             f"{checks.shown(materials)}"
         )
-    tags = getattr(mesh, "aliases", {})
-    keys = [
-        name if name in materials or tags.get(name) in mesh.phases else tags.get(name, name)
-        for name in mesh.phases
-    ]
-    missing = [name for name, key in zip(mesh.phases, keys, strict=True) if key not in materials]
+    keys = [key_of(mesh, name, materials) for name in mesh.phases]
+    missing = [name for name, key in zip(mesh.phases, keys, strict=True) if key is None]
     if missing:
         raise InputError(
             f"materials has nothing for {checks.listed(missing)}. The mesh has the regions "
             f"{checks.listed(mesh.phases)}; materials has {checks.listed(materials)}"
         )
     return tuple(materials[key] for key in keys)
+
+
+def key_of(mesh: Mesh, region: Phase, keys: Collection[Any]) -> Any:
+    """The key that means a region: its name, else its tag, or either as JSON spells it."""
+    if region in keys:
+        return region
+    names = spelled(region), mesh.aliases.get(region, region)
+    return next((key for key in keys if key not in mesh.phases and spelled(key) in names), None)
 
 
 class Piecewise:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,10 +22,12 @@ from effcond.heat.material import Material, materials_of
 from effcond.heat.solution import Solution
 from effcond.heat.solver import Solver
 from effcond.heat.stability import Stability
+from effcond.heat.table import Table
 from effcond.heat.values import Scalar, State
 from effcond.support import checks, memory
 from effcond.support.progress import bar
 from effcond.support.types import Array, Phase
+from effcond.support.warn import warn
 
 
 class Problem:
@@ -101,6 +105,18 @@ class Problem:
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._body, self._constants = Body(*state), state[3:]
 
+    @cached_property
+    def _stand_in(self) -> tuple[Problem, bool] | None:
+        """If it does not pickle, a problem that does, and whether that has its conductivities."""
+        if _pickles((self._body.materials, self.conditions)):
+            return None
+        bare = {
+            name: Material(material.conductivity, orientation=material.orientation)
+            for name, material in self.materials.items()
+        }
+        conducts = _pickles(bare)
+        return Problem(self.mesh, bare if conducts else Material(1.0)), conducts
+
     def steady(
         self, *, initial: Any = None, time: float = 0.0, max_iterations: int = 200
     ) -> Solution:
@@ -177,8 +193,10 @@ class Problem:
         for condition in self.conditions:
             if condition._selection.moves:
                 body.require_selected(condition, clock.times_since_zero())
+        self._warn_of_missed_pulses(clock)
 
-        last = Solution(self, checks.frozen(self._nodal(initial, clock.start)), clock.start)
+        T = checks.frozen(self._nodal(initial, clock.start))
+        last = Solution(self, T, clock.start, _solved=False)
         saved, done = [last], 0
         solver, stability = Solver(self.mesh, self._loads(clock.count)), Stability()
 
@@ -203,6 +221,17 @@ class Problem:
             raise
         return history()
 
+    def _warn_of_missed_pulses(self, clock: Clock) -> None:
+        loads = [material._source for material in self._body.materials]
+        for load in loads + [value for condition in self.conditions for value in condition._values]:
+            timed = isinstance(load.given, Table) and load.given.of == "t"
+            if timed and (time := clock.missed_peak(load.given)) is not None:
+                warn(
+                    f"Steps of {clock.step:g} pass over a pulse in {load.name} at t = {time:g}, "
+                    "and so miss its heat: take a step that is shorter than the pulse."
+                )
+                return
+
     def _loads(self, steps: int) -> int:
         """How many solves one factorization may serve."""
         return 1 if any(c._selection.moves for c in self._body.temperatures) else steps
@@ -226,6 +255,14 @@ class Problem:
                 "value for each, a number, a function of x or an earlier Solution"
             )
         return T
+
+
+def _pickles(value: object) -> bool:
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
 
 
 def _as_mesh(mesh: Any) -> Mesh:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +16,10 @@ from effcond.geometry.fields import MeshField
 from effcond.geometry.mesh import Mesh
 from effcond.heat.balance import Balance, Step
 from effcond.heat.conditions import Condition, Where
-from effcond.heat.flows import Flows
-from effcond.heat.fluxes import flux_in, nodal_flux
-from effcond.heat.locate import interpolation
+from effcond.heat.flows import Flows, Ledger
+from effcond.heat.fluxes import cell_fluxes, flux_in, nodal_flux
+from effcond.heat.locate import Places, interpolation
+from effcond.heat.material import key_of
 from effcond.heat.selection import Selection
 from effcond.heat.values import Scalar
 from effcond.support import checks
@@ -33,8 +35,6 @@ class Solution:
 
     Attributes
     ----------
-    problem
-        The `Problem` that it solves.
     temperature
         One value for each of ``mesh.points``; NaN at a point that belongs to no cell.
     time
@@ -49,20 +49,41 @@ class Solution:
     80.0 200.0 200.0
     """
 
-    problem: Problem
+    _problem: Problem
     temperature: Array
     time: float
     _step: Step | None = None
+    _solved: bool = True  # and not an initial field
 
     def __repr__(self) -> str:
         low, high = np.nanmin(self.temperature), np.nanmax(self.temperature)
-        when = f" at t = {self.time:g}" if self._step or self.time else ""
+        when = f" at t = {self.time:g}" if self.time else ""
         return f"<Solution{when}: {len(self.temperature)} nodes, from {low:.6g} to {high:.6g}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        stand_in = self._problem._stand_in
+        state = self.temperature, self.time, self._step, self._solved
+        if stand_in is None:
+            return Solution, (self._problem, *state)
+        problem, conducts = stand_in
+        fluxes = None if conducts else tuple(self._cell_fluxes())
+        return Detached, (problem, *state[:2], None, self._solved, self._flows().ledger, fluxes)
+
+    def __copy__(self) -> Solution:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Solution:
+        return self  # it is immutable, and a copy by way of pickling would lose its functions
+
+    @property
+    def problem(self) -> Problem:
+        """The `Problem` that it solves."""
+        return self._problem
 
     @property
     def mesh(self) -> Mesh:
         """The problem's mesh."""
-        return self.problem.mesh
+        return self._problem.mesh
 
     @cached_property
     def flux(self) -> Array:
@@ -71,16 +92,15 @@ class Solution:
 
     def at(self, points: ArrayLike) -> Any:
         """The temperature at one point, or at points of shape ``(..., dim)``."""
-        matrix, shape = sampler(self.problem, points)
+        matrix, shape = sampler(self._problem, points)
         return (matrix @ self.temperature).reshape(shape)[()]
 
     def flux_at(self, points: ArrayLike) -> Array:
         """``-k ∇T``, in W/m², in the cell that holds each point; it has the points' shape."""
-        body = self.problem._body
         x = _points(points, self.mesh.dim)
         flux = np.zeros((x.size // x.shape[-1], x.shape[-1]))
-        for place in body.locator.find(x.reshape(flux.shape)):
-            flux[place.points] = flux_in(body, place.cells, place.xi, self.temperature, self.time)
+        for place in self._problem._body.locator.find(x.reshape(flux.shape)):
+            flux[place.points] = self._flux_in(place)
         return flux.reshape(x.shape)
 
     def heat_flow(self, where: Where | Condition) -> float:
@@ -90,10 +110,10 @@ class Solution:
         In a transient this is the mean over the step that ended at `time`. Over the whole surface
         it equals the heat generated less the heat stored, to rounding.
         """
-        flows = Flows(Balance(self.problem._body, self.time, self._step), self.temperature)
+        flows = self._flows()
         if isinstance(where, Condition):
             return flows.due_to(where)
-        return flows.through(Selection(where, "`where` of heat_flow"))
+        return flows.through(self._selection(where))
 
     def integral(self, value: Any, region: Phase | None = None) -> float:
         """The integral of a number or a function of ``x``, ``t`` and ``T`` over the volume.
@@ -101,19 +121,23 @@ class Solution:
         ``integral(lambda T: T) / integral(1)`` is the mean temperature, and
         ``integral(lambda T: T > 343, "tape")`` the molten volume of one region.
         """
-        volume = self.problem._body.volume
+        volume = self._problem._body.volume
         state, weights = volume.state(self.temperature, self.time), volume.integrals.weights
         if region is not None:
-            index = self.mesh.phases.index(checks.choice("region", region, self.mesh.phases))
+            meant = (
+                name for name in self.mesh.phases if key_of(self.mesh, name, [region]) is not None
+            )
+            region = checks.choice("region", next(meant, region), self.mesh.phases)
+            index = self.mesh.phases.index(region)
             inside = volume.integrals.region == index
             state, weights = state.at(inside), weights[inside]
         return float((Scalar(value, "the integrand")(state) * weights).sum())
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw the isotherms, with the options of `Result.plot`, and return the axes."""
         from effcond.plot.fields import draw_field
 
-        return draw_field(self._field(), self.mesh, **options)
+        return draw_field(self._field(), self.mesh, ax=ax, **options)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write temperature and flux to a ``.vtu`` or ``.xdmf`` file, for ParaView."""
@@ -121,10 +145,73 @@ class Solution:
 
         write_field(path, self._field(), self.mesh)
 
+    def _flows(self) -> Flows:
+        flows = Flows(Balance(self._problem._body, self.time, self._step), self.temperature)
+        if self._solved:
+            flows.warn_of_rounding()
+        return flows
+
+    def _selection(self, where: Where) -> Selection:
+        selection = Selection(where, "`where` of heat_flow")
+        self._problem._body.surface.check_tolerance(selection)
+        return selection
+
+    def _flux_in(self, place: Places) -> Array:
+        return flux_in(self._problem._body, place.cells, place.xi, self.temperature, self.time)
+
+    def _cell_fluxes(self) -> Iterable[Array]:
+        return cell_fluxes(self._problem._body, self.temperature, self.time)
+
     def _field(self) -> MeshField:
-        flux = nodal_flux(self.problem._body, self.temperature, self.time)
+        flux = nodal_flux(self.mesh, self._cell_fluxes())
         cells = tuple((block.kind, block.nodes) for block in self.mesh.blocks)
         return MeshField(self.mesh.points, cells, self.temperature, flux)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Detached(Solution):
+    """A solution that was pickled without the functions of its problem.
+
+    `_problem` is a stand-in with no conditions. The flows were worked out beforehand, and so were
+    the fluxes if a conductivity had to go.
+    """
+
+    _ledger: Ledger | None = None
+    _fluxes: tuple[Array, ...] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Detached, tuple(getattr(self, field.name) for field in fields(self))
+
+    @property
+    def problem(self) -> Problem:
+        raise _lost("its problem")
+
+    def heat_flow(self, where: Where | Condition) -> float:
+        if isinstance(where, Condition):
+            raise _lost("the heat flow of one condition (ask for that of a boundary)")
+        assert self._ledger is not None
+        surface, selection = self._problem._body.surface, self._selection(where)
+        share, exchanged = surface.coverage(selection, self.time), self._ledger.exchanged
+        if selection.moves or exchanged[(share > 0) & (share < 1)].any():
+            raise _lost("the heat flow through a mask that moves, or that cuts through facets")
+        held = self._ledger.through_held(surface, selection, self.time, share)
+        return held + float(share @ exchanged)
+
+    def _flux_in(self, place: Places) -> Array:
+        if self._fluxes is None:
+            return super()._flux_in(place)
+        shape = place.cells.element.shape(place.xi)
+        return np.einsum("mn,mni->mi", shape, self._fluxes[place.block][place.rows])
+
+    def _cell_fluxes(self) -> Iterable[Array]:
+        return self._fluxes or super()._cell_fluxes()
+
+
+def _lost(what: str) -> InputError:
+    return InputError(
+        f"this Solution was pickled without {what}, because the problem has a lambda or a local "
+        "function. To keep everything, use a heat.Table or a def at the top of a module"
+    )
 
 
 def sampler(problem: Problem, points: ArrayLike) -> tuple[Any, tuple[int, ...]]:

@@ -15,10 +15,12 @@ from effcond.geometry.mesh import Mesh
 from effcond.heat.selection import Selection
 from effcond.support import checks
 from effcond.support.types import Array
+from effcond.support.warn import warn
 
 FINE = {2: 96, 3: 24}  # Gauss points along each axis of a facet that the edge of a mask crosses
 # A mask of one face reaches around its edges by its tolerance. So small a share is not meant.
 SLIVER = 0.015
+SCOUTS = 50_000  # points in all, at most, that look for a patch that is smaller than a facet
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,10 @@ class Surface:
         """The quadrature of what is selected; a mask selects on the outer facets only."""
         whole, cut = self.split(selection, t)
         if selection.function:
-            whole, cut = whole & self.outer, cut & self.outer
+            if self._scouts is not None:
+                x, facet = self._scouts
+                cut[facet[selection.mask(x, t)]] = True
+            whole, cut = whole & self.outer, cut & self.outer & ~whole
         patches = []
         if whole.any():
             patches.append(Patch(Integrals(self.mesh.points, self.subset(whole)), slice(None)))
@@ -114,6 +119,17 @@ class Surface:
                 patches.append(Patch(fine, inside))
         return patches
 
+    def check_tolerance(self, selection: Selection) -> None:
+        """Warn of a mask whose absolute tolerance reaches a good way into the cells."""
+        if not selection.has_default_tolerance:
+            return
+        length = np.median(self.area) ** (1 / (self.mesh.dim - 1))
+        if SLIVER * length < 1e-8:
+            warn(
+                f"{selection.label} uses np.isclose, whose tolerance of 1e-8 selects too much "
+                f"among cells of {length:.2g}: pass it a smaller atol=, or name the boundary."
+            )
+
     def coverage(self, selection: Selection, t: float) -> Array:
         """The share of each facet that is selected."""
         share = np.zeros(self.count)
@@ -127,10 +143,13 @@ class Surface:
         chosen = np.zeros(self.count, dtype=bool)
         for name in selection.names:
             if name not in self.named:
+                no_box = " This periodic mesh is not a box: mesh a Cell with periodic=False."
                 raise InputError(
-                    f"{selection.label} names the unknown boundary {name!r}. The mesh has the "
-                    f"boundaries {checks.listed(self.named)}, and a function of x selects any "
-                    f"other part.{checks.suggestion(name, self.named)}"
+                    f"{selection.label} names the unknown boundary {checks.shown(name)}. The mesh "
+                    f"has the boundaries {checks.listed(self.named)}, and a function of x selects "
+                    f"any other part.{checks.suggestion(name, self.named)}"
+                    + no_box
+                    * bool(self.mesh.period and not self.named)
                 )
             if not sum(map(len, self.named[name])):
                 raise InputError(f"the boundary {name!r} has no facets of the mesh's cells")
@@ -147,6 +166,16 @@ class Surface:
     @cached_property
     def _probes(self) -> Array:
         return positions(self.integrals)
+
+    @cached_property
+    def _scouts(self) -> tuple[Array, Array] | None:
+        """Points, and their facets, that lie closer than the nodes and probes; if any can."""
+        dim = self.mesh.dim
+        count = min(FINE[dim], int((SCOUTS / self.count) ** (1 / (dim - 1))))
+        if count <= 3:
+            return None
+        scouts = Integrals(self.mesh.points, self.blocks, count)
+        return positions(scouts), scouts.region
 
 
 def positions(integrals: Integrals) -> Array:

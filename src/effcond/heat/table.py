@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from effcond.errors import InputError
+from effcond.support import checks
 from effcond.support.types import Array
 
 
@@ -106,8 +107,7 @@ def _column(given: ArrayLike, name: str) -> Array:
         column = np.zeros(0)
     if column.ndim != 1 or not len(column) or not np.isfinite(column).all():
         raise InputError(
-            f"the {name} of a Table must be a list of finite numbers, not {given!r:.80}. "
+            f"the {name} of a Table must be a list of finite numbers, not {checks.shown(given)}. "
             "Each entry of a tensor takes a Table of its own"
         )
-    column.flags.writeable = False
-    return column
+    return checks.frozen(column)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,7 +11,10 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.heat.table import Table
+from effcond.support import checks
 from effcond.support.types import Array
+
+_WANTS_A_NUMBER = re.compile("truth value of an array|converted to Python scalars")
 
 
 class OutOfRange(InputError):
@@ -77,7 +81,15 @@ class Value:
         ordered = [named.pop(letter) for letter, by_place in self.parameters.items() if by_place]
         # A trial step may leave the function's domain; what comes back is checked instead.
         with np.errstate(all="ignore"):
-            return self.given(*ordered, **named)
+            try:
+                return self.given(*ordered, **named)
+            except (TypeError, ValueError) as error:
+                if not _WANTS_A_NUMBER.search(str(error)):
+                    raise
+                raise InputError(
+                    f"{self.name} gets all points at once, and failed on them ({error}): use "
+                    "np.exp for math.exp, np.where for if, and & | for and, or"
+                ) from error
 
     def demand(self, holds: Array, what: str, values: Array, state: State) -> None:
         """Raise `OutOfRange` at the first point where `holds` (n or 1, ...) is false."""
@@ -94,7 +106,9 @@ class Value:
             return _stack([self._points_first(entry, count) for entry in result], self.name)
         values = np.asarray(result)
         if values.dtype.kind not in "biuf":
-            raise InputError(f"{self.name} returned {result!r:.80}: it must return real numbers")
+            raise InputError(
+                f"{self.name} returned {checks.shown(result)}: it must return real numbers"
+            )
         values = values.astype(float, copy=False)
         if values.shape[:1] == (count,):
             return values
@@ -116,9 +130,7 @@ class Scalar(Value):
         self.sign = sign
         if not callable(given):
             if isinstance(self.given, list) or self.given.ndim:
-                raise InputError(
-                    f"{name} must be a number, a heat.Table or a function, not {given!r:.80}"
-                )
+                raise _not_a_value(given, name)
             self(State(np.zeros((1, 1)), 0.0, np.zeros(1)))
 
     def __call__(self, state: State) -> Array:
@@ -165,6 +177,11 @@ def _parameters(function: Any, name: str, allowed: str) -> dict[str, bool]:
         f"name its parameters from {', '.join(allowed)} to say what it depends on, "
         f"as in lambda {allowed[-1]}: f({allowed[-1]})"
     )
+    if type(function).__module__.startswith("scipy.interpolate"):
+        # Its parameter is called x, whatever it was fitted against.
+        raise InputError(f"{name} is a SciPy {type(function).__name__}: wrap it, and {advice}")
+    if isinstance(function, np.vectorize):
+        return dict.fromkeys(_parameters(function.pyfunc, name, allowed), False)
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
@@ -187,8 +204,14 @@ def _is_nested(given: Any) -> bool:
 def _constant(given: Any, name: str) -> Array:
     values = np.asarray(given)
     if values.dtype.kind not in "iuf":
-        raise InputError(f"{name} must be a number, a heat.Table or a function, not {given!r:.80}")
+        raise _not_a_value(given, name)
     return values.astype(float)
+
+
+def _not_a_value(given: Any, name: str) -> InputError:
+    return InputError(
+        f"{name} must be a number, a heat.Table or a function, not {checks.shown(given)}"
+    )
 
 
 def _stack(entries: list[Array], name: str) -> Array:
@@ -198,8 +221,4 @@ def _stack(entries: list[Array], name: str) -> Array:
 
 
 def _read_only(argument: Any) -> Any:
-    if not isinstance(argument, np.ndarray):
-        return argument
-    view = argument.view()
-    view.flags.writeable = False
-    return view
+    return checks.frozen(argument) if isinstance(argument, np.ndarray) else argument
