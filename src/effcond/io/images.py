@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +24,10 @@ from effcond.io.image_formats import (
     tiff,
     vtk,
 )
+from effcond.io.image_formats.colors import labels_of
 from effcond.io.image_formats.scan import Request, Scan
 from effcond.io.source import PathLike, as_path, existing_file, reading
+from effcond.support import checks
 from effcond.support.types import Array
 from effcond.support.warn import warn
 
@@ -47,7 +50,7 @@ SUFFIXES = tuple(suffix for suffixes, _, _ in FORMATS for suffix in suffixes)
 
 
 def read_image(
-    path: PathLike | Sequence[PathLike],
+    path: PathLike | Iterable[PathLike],
     *,
     spacing: Any = None,
     periodic: bool = False,
@@ -97,12 +100,19 @@ def read_image(
     """
     source, scan = _scan(path, Request(_checked_shape(shape), dtype, dataset))
     values, dim = scan.values, len(scan.axes)
+    if shape is not None and str(axes).lower() == scan.axes[::-1]:
+        warn(
+            f"With axes={axes!r}, {scan.axes[-1]} runs fastest in {source}, along the first entry "
+            "of shape. For a stack of pages, leave axes out and pass shape=(nx, ny, nz)."
+        )
     if isinstance(orientation, str | os.PathLike):
         orientation = _vectors(orientation, scan, axes)
     elif orientation is not None and axes is None:  # in x, y, z order, like the image returned
         orientation = _reordered(np.asarray(orientation), "xyz"[:dim], scan.axes)
     with reading(source):
-        if values.ndim > dim:
+        if values.shape[dim:] == (3,) and values.dtype.kind == "u" and values.max() > 1:
+            values = labels_of(values)  # directions need signs, so these are colors
+        elif values.ndim > dim:
             vectors, values = _in_plane(values, dim), values.reshape(*values.shape[:dim], -1)
             values = (np.nan_to_num(values) != 0).any(axis=-1).astype(np.uint8)
             orientation = vectors if orientation is None else orientation
@@ -117,17 +127,13 @@ def read_image(
 def _checked_shape(shape: Any) -> tuple[int, ...] | None:
     if shape is None:
         return None
-    counts = list(shape) if np.iterable(shape) else []
-    if len(counts) not in (2, 3) or not all(
-        isinstance(n, int | np.integer) and n > 0 for n in counts
-    ):
-        raise InputError(f"shape must be 2 or 3 whole numbers, (nx, ny[, nz]), got {shape!r}")
-    return tuple(map(int, counts))
+    return tuple(checks.count("shape", n) for n in checks.vector("shape", shape))
 
 
 def _scan(path: Any, request: Request) -> tuple[Path, Scan]:
     """The file or folder to name in errors, and what it holds."""
-    files = [as_path(each) for each in path] if isinstance(path, list | tuple) and path else []
+    several = np.iterable(path) and not isinstance(path, str | bytes | io.IOBase)
+    files = slices.as_given([as_path(each) for each in path]) if several else []
     source = files[0].parent if files else as_path(path)
     if files or source.is_dir() or (not source.exists() and set(str(source)) & set("*?[")):
         with reading(source):

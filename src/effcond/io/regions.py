@@ -11,7 +11,7 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.io.mesh_formats.raw_mesh import split_by
 from effcond.io.numbers import is_whole
-from effcond.io.source import some
+from effcond.support import checks
 from effcond.support.types import Array, Phase
 
 Groups = dict[Phase, Array]  # each a sorted array of cells
@@ -39,7 +39,7 @@ class Labels:
             more = f" and {len(sizes) - 30} more" if len(sizes) > 30 else ""
             ways.append(f"a list of some of the groups {', '.join(sizes[:30])}{more}")
         if usable := [name for name, values in self.data.items() if _as_groups(values)]:
-            ways.append(f"the name of the cell data {some(usable)}")
+            ways.append(f"the name of the cell data {checks.listed(usable)}")
         ways.append(f"an array of a label for each of the {self.count} cells")
         return f"pass as regions= {'; or '.join(ways)}"
 
@@ -73,7 +73,9 @@ def _listed(names: Any) -> list[Any]:
     items = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
     items = [item.item() if isinstance(item, np.generic) else item for item in items]
     if not items or not all(isinstance(item, str | int) for item in items):
-        raise InputError(f"regions must hold the names or tags of groups, got {names!r:.80}")
+        raise InputError(
+            f"regions must hold the names or tags of groups, not {checks.shown(names)}"
+        )
     return items
 
 
@@ -134,7 +136,8 @@ def _by_data(labels: Labels, names: list[str]) -> tuple[Groups, str] | None:
     divisions = {frozenset(c.tobytes() for c in groups.values()) for groups in dividing.values()}
     if len(divisions) > 1:  # two numberings of the same regions are no ambiguity
         raise InputError(
-            f"the cell data {some(dividing)} could each be the regions; {labels.candidates()}"
+            f"the cell data {checks.listed(dividing)} could each be the regions; "
+            f"{labels.candidates()}"
         )
     uniform = {name: groups for name, groups in usable.items() if len(groups) == 1}
     for name, groups in (dividing or (uniform if len(uniform) == 1 else {})).items():

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import codecs
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from effcond.errors import InputError
+from effcond.support.checks import shown
 from effcond.support.memory import reserve
 
 PathLike = str | os.PathLike[str]
@@ -29,7 +30,7 @@ class MissingFileError(InputError, FileNotFoundError):
 def as_path(path: object, name: str = "path") -> Path:
     """A user's path, with ``~`` expanded."""
     if not isinstance(path, str | bytes | os.PathLike) or not os.fspath(path):
-        raise InputError(f"{name} must be the name of a file, got {path!r:.60}")
+        raise InputError(f"{name} must be the name of a file, not {shown(path)}")
     return Path(os.path.expanduser(os.fsdecode(path)))
 
 
@@ -93,10 +94,3 @@ def text_of(path: Path) -> str:
     """The text of a file, whatever its encoding and line ends."""
     text = decode(contents(path))
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-
-
-def some(items: Iterable[object], limit: int = 12) -> str:
-    """The first few of a collection, for a message."""
-    listed = list(items)
-    more = f" and {len(listed) - limit} more" if len(listed) > limit else ""
-    return ", ".join(map(repr, listed[:limit])) + more

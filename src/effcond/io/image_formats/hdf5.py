@@ -12,28 +12,38 @@ from effcond.support.optional import require
 
 def datasets(file: Any) -> dict[str, Any]:
     """The datasets of numbers in an open file, by path."""
-    h5py, found = require("h5py"), {}
+    found = {}
 
     def visit(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape is not None and item.dtype.kind in "biuf":
+        if _holds_numbers(item):
             found[name] = item
 
     file.visititems(visit)
     return found
 
 
+def _holds_numbers(item: Any) -> bool:
+    dataset = isinstance(item, require("h5py").Dataset)
+    return dataset and item.shape is not None and item.dtype.kind in "biuf"
+
+
 def read(path: Path, request: Request) -> Scan:
-    with require("h5py").File(path, "r") as file:
+    h5py = require("h5py")
+    with h5py.File(path, "r") as file:
         found = datasets(file)
+        wanted = str(request.dataset).strip("/")
+        if request.dataset and _holds_numbers(linked := file.get(wanted or "/")):
+            found[wanted] = linked  # a visit follows no links, and gives each dataset one name
         chosen = found[choose({name: item.shape for name, item in found.items()}, request)]
         make_room(chosen.shape, chosen.dtype)
-        beside = {
-            name.rpartition("/")[2]: item
-            for name, item in found.items()
-            if is_about_spacing(name.rpartition("/")[2])
-            and item.size <= 3
-            and item.parent == chosen.parent
-        }
-        places = (chosen.attrs, chosen.parent.attrs, beside, file.attrs)
-        spacing = next(filter(None, map(named_spacing, places)), None)
+        beside = {}
+        for name in filter(is_about_spacing, chosen.parent):
+            if (
+                isinstance(item := chosen.parent.get(name), h5py.Dataset)
+                and 0 < (item.size or 0) <= 4
+            ):
+                beside[name] = item[()]
+                for key in {"unit", "units"} & set(item.attrs):  # as in NeXus
+                    beside[f"{name}_unit"] = item.attrs[key]
+        spacing = named_spacing(chosen.attrs, chosen.parent.attrs, beside, file.attrs)
         return as_stored(chosen[()], request, spacing)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import glob
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,10 +16,12 @@ from effcond.io.image_formats import numpy_files, pictures, tables, tiff
 from effcond.io.image_formats.pictures import Page
 from effcond.io.image_formats.scan import Request, Scan, make_room
 from effcond.io.image_formats.tiff_spacing import AS_PIXELS
-from effcond.io.source import MissingFileError, existing_file, reading, some
+from effcond.io.source import MissingFileError, existing_file, reading
+from effcond.support import checks
 from effcond.support.warn import warn
 
 _DIGITS = re.compile(r"\d+")
+_DECIMALS = re.compile(r"\d+(?:\.\d+)?")
 
 
 def listed(path: Path) -> list[Path]:
@@ -42,13 +45,13 @@ def _largest_family(files: list[Path]) -> list[Path]:
     """The files whose names differ only in their numbers; the others are strays."""
     families: dict[str, list[Path]] = {}
     for file in files:
-        families.setdefault(_DIGITS.sub("*", file.name.lower()), []).append(file)
+        families.setdefault(_family(file), []).append(file)
     (name, family), *others = sorted(families.items(), key=lambda item: -len(item[1]))
     rival = len(others[0][1]) if others else 0
     if 2 * rival > len(family):
         raise InputError(
-            f"it is not one numbered series of slices: it has {some(families)}. Pass a pattern "
-            "that picks one, or a list of files in order"
+            f"it is not one numbered series of slices: it has {checks.listed(families)}. "
+            "Pass a pattern that picks one, or a list of files in order"
         )
     if rival > 1:
         warn(f"The {len(family)} slices {name} are read; {rival} files {others[0][0]} are not.")
@@ -56,18 +59,49 @@ def _largest_family(files: list[Path]) -> list[Path]:
 
 
 def _in_order(files: list[Path]) -> list[Path]:
-    numbers = {file: tuple(map(int, _DIGITS.findall(str(file)))) for file in files}
-    files = sorted(files, key=numbers.__getitem__)
-    steps = []
-    for one, other in pairwise(files):
-        if numbers[one] == numbers[other]:
-            raise InputError(f"{one} and {other} have the same number")
-        steps.append([b - a for a, b in zip(numbers[one], numbers[other], strict=False)])
-    for one, other, step in zip(files, files[1:], steps, strict=False):
-        if step != min(steps):
-            warn(f"The slices are not numbered evenly: {other.name} follows {one.name}.")
-            break
+    """By their whole numbers; but by decimals, as in z0.25.tif, if only those are even."""
+    ordered, gap = _sorted(files, _DIGITS)
+    if gap:
+        by_decimals, decimal_gap = _sorted(files, _DECIMALS)
+        if not decimal_gap:
+            return by_decimals
+        if _numbers(gap[0], _DIGITS) == _numbers(gap[1], _DIGITS):
+            raise InputError(f"{gap[0]} and {gap[1]} have the same number")
+        warn(f"The slices are not numbered evenly: {gap[1].name} follows {gap[0].name}.")
+    return ordered
+
+
+def _numbers(file: Path, pattern: re.Pattern[str]) -> tuple[Decimal, ...]:
+    return tuple(map(Decimal, pattern.findall(str(file))))
+
+
+def _sorted(files: list[Path], pattern: re.Pattern[str]) -> tuple[list[Path], list[Path]]:
+    """The files in numeric order, and two neighbors whose step is zero or unlike the others."""
+    rows = sorted((_numbers(file, pattern), file) for file in files)
+    steps = [
+        ([b - a for a, b in zip(before, after, strict=False)], [one, other])
+        for (before, one), (after, other) in pairwise(rows)
+    ]
+    least = min((step for step, _ in steps), default=[])
+    odd = [pair for step, pair in steps if not any(step)]
+    odd += [pair for step, pair in steps if step != least]
+    return [file for _, file in rows], odd[0] if odd else []
+
+
+def as_given(files: list[Path]) -> list[Path]:
+    """A caller's list, with a warning if it looks as `sorted` or `glob` would leave it."""
+    if len({_family(file) for file in files}) == 1 and len(set(files)) == len(files):
+        orders = [_sorted(files, pattern)[0] for pattern in (_DIGITS, _DECIMALS)]
+        if files not in orders and files[::-1] not in orders:
+            warn(
+                "The list of slices is not in numeric order, and is read as it is. To have them "
+                "sorted, pass their folder or a pattern."
+            )
     return files
+
+
+def _family(file: Path) -> str:
+    return _DIGITS.sub("*", file.name.lower())
 
 
 def read(files: Sequence[Path]) -> Scan:

@@ -17,13 +17,14 @@ from effcond.io.image_formats.colors import labels_of
 from effcond.io.image_formats.pictures import Page
 from effcond.io.image_formats.scan import Request, Scan, make_room
 from effcond.io.image_formats.tiff_spacing import spacing_of
-from effcond.io.source import some
+from effcond.support.checks import listed
 from effcond.support.optional import require
 from effcond.support.types import Array
 from effcond.support.warn import warn
 
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
 
+_INKS = 5  # the photometric interpretation of CMYK
 # tifffile only logs these, and returns fewer pages, or pages of zeros.
 _DAMAGE = re.compile(
     r"invalid (page )?offset|corrupted (file|tag list)|circular|missing (data|\d+|files|required)"
@@ -104,7 +105,7 @@ def _check_whole(tiff: Any) -> None:
 def _chosen(tiff: Any, dataset: str | int | None) -> tuple[int, list[Any]]:
     """The series that make up the image, and the number of the first."""
     series = list(tiff.series)
-    listing = some(f"{i}: {each.name or 'series'} {each.shape}" for i, each in enumerate(series))
+    listing = listed(f"{i}: {each.name or 'series'} {each.shape}" for i, each in enumerate(series))
     if dataset is not None:
         for i, each in enumerate(series):
             if dataset in (i, str(i), each.name):
@@ -139,4 +140,22 @@ def _as_pages(source: Any, from_array: bool = False) -> Array:
         )
     if "C" in axes and 1 < values.shape[axes.index("C")] <= 4:
         warn(f"The TIFF's {values.shape[axes.index('C')]} channels are read as pages along z.")
-    return values.transpose(first + last).reshape(-1, *(values.shape[i] for i in last))
+    values = values.transpose(first + last).reshape(-1, *(values.shape[i] for i in last))
+    return _as_colors(values, source.keyframe) if values.ndim == 4 else values
+
+
+def _as_colors(samples: Array, page: Any) -> Array:
+    """Samples as gray or RGB, with a last one only if it is alpha."""
+    if page.photometric == _INKS:
+        if samples.dtype.kind != "u" or samples.shape[-1] != 4:
+            raise InputError("its colors are printer's inks; save it as gray or RGB")
+        full = np.iinfo(samples.dtype).max
+        light = (full - samples[..., :3]) * ((full - samples[..., 3:]) / full)
+        return np.rint(light).astype(samples.dtype)
+    last = samples[..., -1]
+    if samples.shape[-1] in (2, 4) and page.extrasamples[-1:] == (0,) and last.min() != last.max():
+        raise InputError(
+            f"it has {samples.shape[-1]} channels, of which none is transparency; save the one "
+            "that holds the phases"
+        )
+    return samples

@@ -25,7 +25,8 @@ _METERS = {
     **dict.fromkeys(("in", "inch", "inche"), INCH),
 }
 _NO_UNIT = ("", "pixel", "px", "voxel", "none", "unit", "reference frame")
-_SPACING_NAMES = ("spacing", "voxel_size", "voxelsize", "pixel_size", "element_size_um")
+# Such as "spacing", "voxelSize", "element_size_um" or "pixel_size_unit".
+_SPACING = re.compile(r"(spacing|(?:voxel|pixel|element)_?(?:size|spacing))(?:_(\w+))?")
 
 
 def meters(unit: object) -> float | None:
@@ -58,17 +59,30 @@ def is_screen_resolution(pixel: float) -> bool:
     return 1 <= round(dpi) <= 1200 and abs(dpi - round(dpi)) < 0.03 and round(dpi) % 127 != 0
 
 
-def named_spacing(entries: Mapping[str, Any]) -> tuple[float, ...] | None:
-    """The spacing among a container's attributes or small arrays, with any ``unit``."""
-    keys = {key.lower(): key for key in entries}
-    for name in _SPACING_NAMES:
-        lengths = np.ravel(entries[keys[name]]) if name in keys else np.empty(0)
-        if 1 <= lengths.size <= 3 and lengths.dtype.kind in "iuf":
-            units = [np.ravel(entries[keys[key]])[0] for key in ("unit", "units") if key in keys]
-            return stated(lengths, meters("um" if name.endswith("_um") else [*units, ""][0]))
+def named_spacing(*places: Mapping[str, Any]) -> tuple[float, ...] | None:
+    """The first spacing among a container's attributes or small arrays, nearest place first.
+
+    Its unit ends its name; or is the entry ``<name>_unit``; or is the nearest ``unit``.
+    """
+    entries = [
+        (key.lower(), place[key]) for place in places for key in filter(is_about_spacing, place)
+    ]
+    for name, value in entries:
+        match, lengths = _SPACING.fullmatch(name), np.ravel(value)
+        if match and 1 <= lengths.size <= 4 and lengths.dtype.kind in "iuf":
+            units = [
+                np.ravel(unit)[0]
+                for wanted in (f"{name}_unit", "unit")
+                for key, unit in entries
+                if key.removesuffix("s") == wanted
+            ]
+            if spacing := stated(lengths, meters(match[2] or [*units, ""][0])):
+                return spacing
     return None
 
 
 def is_about_spacing(name: str) -> bool:
     """Whether `named_spacing` looks at an entry of this name."""
-    return name.lower() in (*_SPACING_NAMES, "unit", "units")
+    match = _SPACING.fullmatch(name.lower())
+    ending = (match[2] or "unit") if match else name.lower()
+    return ending in ("unit", "units") or bool(match and ending in _METERS)

@@ -168,9 +168,12 @@ def _add_elements(mesh: RawMesh, body: _Body) -> None:
 def _element_table(card: Card, width: int) -> Array:
     where = f"*ELEMENT of type {card['type']}"
     values = integers(parse(card.data.replace(",", " "), where), where)
-    if len(values) % (1 + width):
+    # A beam may list one more node, which only orients its section.
+    beam = card["type"].upper().startswith(("B", "PIPE"))
+    columns = 1 + width + (beam and len(fields(card.data.lstrip().partition("\n")[0])) == width + 2)
+    if len(values) % columns:
         raise InputError(f"{where} does not list {width} nodes an element; is it truncated?")
-    return values.reshape(-1, 1 + width)
+    return values.reshape(-1, columns)[:, : 1 + width]
 
 
 def _listed(card: Card) -> Array:
