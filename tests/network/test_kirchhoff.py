@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import effcond as ec
 from effcond.network.choice import settle_solver
-from effcond.network.clusters import Clusters
+from effcond.network.clusters import Clusters, percolating
 from effcond.network.edges import Edges
 from effcond.network.grid import Network
 from effcond.network.kirchhoff import conduct
@@ -106,3 +106,17 @@ def test_progress_is_shown_only_when_asked_for(capsys):
     assert capsys.readouterr() == ("", "")
     ec.effective_conductivity(np.eye(9), {0: 1, 1: 2}, progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_column_neither_hides_a_path_nor_invents_one(periodic):
+    def directions(solid):
+        image = ec.Image(solid, periodic=periodic)
+        with Team() as team:
+            return percolating(voxel_network(image, PhaseTable.of(image, {0: 0, 1: 1})), (0,), team)
+
+    inside, outside, cut = np.zeros((3, 60, 60), bool)
+    inside[:, 5] = outside[:, 50] = True
+    cut[:31, 0] = cut[30:, 19] = cut[0, :20] = True  # joined, were the column itself periodic
+    cut[0, 10] = False
+    assert (directions(inside), directions(outside), directions(cut)) == ([0], [0], [])

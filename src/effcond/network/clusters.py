@@ -11,6 +11,8 @@ from effcond.network.grid import Network, along
 from effcond.network.team import Team
 from effcond.support.types import Array
 
+WIDE = 48  # nodes along every axis from which a column is tried first
+
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
@@ -29,7 +31,11 @@ class Clusters:
         if not network.porous:
             every = np.ones((network.dim, 1), bool)
             return Clusters(np.broadcast_to(0, network.shape), np.zeros(1, int), every, every)
-        joined = team.map(lambda axis: network.links(axis, bool), range(network.dim))
+        return Clusters.of_links(_joined(network, team), network.periodic, team)
+
+    @staticmethod
+    def of_links(joined: list[Array], periodic: bool, team: Team) -> "Clusters":
+        """Find the clusters, given whether each link conducts."""
         run, of_run = _label(joined, team)
         # The clusters at the open links of each face.
         first, last = (
@@ -37,7 +43,7 @@ class Clusters:
             for end in (0, -1)
         )
         count = int(of_run.max()) + 1
-        if network.periodic:
+        if periodic:
             merged, winds = _wrap(count, last, first)
             return Clusters(run, merged[of_run], winds, winds)
         hot, cold = (
@@ -55,6 +61,37 @@ class Clusters:
     def carrying(self) -> Array:
         """(dim, clusters): whether a cluster carries heat along an axis."""
         return self.hot & self.cold
+
+
+def percolating(network: Network, directions: tuple[int, ...], team: Team) -> list[int]:
+    """The directions along which some cluster carries heat."""
+    if not network.porous:
+        return list(directions)
+    joined = _joined(network, team)
+
+    def carried(links: list[Array]) -> Array:
+        return np.asarray(Clusters.of_links(links, network.periodic, team).carrying.any(axis=1))
+
+    # A path through a narrow column settles the question at a fraction of the cost.
+    if min(network.shape) >= WIDE and all(carried(_column(joined, d))[d] for d in directions):
+        return list(directions)
+    whole = carried(joined)
+    return [direction for direction in directions if whole[direction]]
+
+
+def _joined(network: Network, team: Team) -> list[Array]:
+    return team.map(lambda axis: network.links(axis, bool), range(network.dim))
+
+
+def _column(joined: list[Array], direction: int) -> list[Array]:
+    """The links of a column along ``direction``, a third as wide as the whole, and insulated."""
+    shape = [links.shape[axis] - 1 for axis, links in enumerate(joined)]
+    shape = [n if axis == direction else n // 3 for axis, n in enumerate(shape)]
+    column = []
+    for axis, links in enumerate(joined):
+        column.append(links[tuple(slice(n + (i == axis)) for i, n in enumerate(shape))].copy())
+        column[axis][along(axis, [0, -1])] &= axis == direction
+    return column
 
 
 def _label(joined: list[Array], team: Team) -> tuple[Array, Array]:

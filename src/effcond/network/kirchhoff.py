@@ -10,7 +10,7 @@ import numpy as np
 from effcond.linalg.cg import EPSILON
 from effcond.network.assembled import Assembled
 from effcond.network.choice import fallback, pick_solver
-from effcond.network.clusters import Clusters
+from effcond.network.clusters import Clusters, percolating
 from effcond.network.descent import Descent, Solver, descend
 from effcond.network.grid import Network
 from effcond.network.team import Team
@@ -91,9 +91,7 @@ class _Loads:
         self, network: Network, directions: tuple[int, ...], tol: float, kind: str, team: Team
     ) -> None:
         self.network, self.tol, self.kind, self.team = network, tol, kind, team
-        # The clusters are found again when needed: they are too bulky to keep beside a multigrid.
-        carrying = Clusters.of(network, team).carrying
-        self.carried = [direction for direction in directions if carrying[direction].any()]
+        self.carried = percolating(network, directions, team)
         self.solver: Solver | None = None
         self.solved: list[int] = []
 

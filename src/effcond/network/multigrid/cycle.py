@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from effcond.linalg.direct import factorize
 from effcond.network.assembled import definite
 from effcond.network.multigrid.compiler import kernel, piece
-from effcond.network.multigrid.graphs import Graph, coarsen, diagonal
+from effcond.network.multigrid.graphs import Graph, coarsen, diagonal, pages
 from effcond.network.team import Team
 from effcond.support.types import Array
 
@@ -70,9 +70,14 @@ class Level:
         self.below = hierarchy(coarse, blocks, dim, contrast, team, n if self.twice else above)
         self.inverse = np.divide(1, diagonals, out=diagonals, where=diagonals > 0)
         self.spans, self.phases = _schedule(graph)
-        self.rhs, self.first, self.work = (np.zeros(n, dtype) for _ in range(3))
-        if self.twice:
-            self.second, self.image = np.zeros(n, dtype), np.zeros(n, dtype)
+        self.rhs, self.first = np.zeros(n, dtype), np.zeros(n, dtype)
+        self.work, self.second, self.image = pages(3 * n, dtype).reshape(3, n)
+
+    def borrow(self, idle: Array) -> None:
+        """Keep what lasts only through `solve` in memory that is idle meanwhile, if it fits."""
+        n = len(self.rhs)
+        if len(idle) >= 3 * n:
+            self.work, self.second, self.image = idle[: 3 * n].reshape(3, n)
 
     def solve(self) -> Array:
         """About the temperatures that ``rhs`` causes. It is overwritten."""

@@ -15,7 +15,7 @@ from effcond.network.grid import Network, spread
 from effcond.network.multigrid import stencils
 from effcond.network.multigrid.blocks import coarsen_blocks
 from effcond.network.multigrid.checkerboard import BLACK, RED, Checkerboard
-from effcond.network.multigrid.cycle import combine, hierarchy, prolong
+from effcond.network.multigrid.cycle import Level, combine, hierarchy, prolong
 from effcond.network.team import Team
 from effcond.support.types import Array
 
@@ -38,6 +38,8 @@ class Multigrid:
         self.residual, self.z, self.search = (np.zeros(board.half, dtype) for _ in range(3))
         # Between two steps the red temperatures are not needed, and lend their memory.
         self.red_z = self.x[RED].view(dtype)[: board.half]
+        if isinstance(self.coarse, Level):
+            self.coarse.borrow(self.red_z)
         self.rest = None if single else np.zeros(board.half)
         self.earlier: dict[int, Array] = {}
 
