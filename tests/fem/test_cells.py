@@ -196,3 +196,30 @@ def test_a_fixed_mesh_converges_at_its_order_and_claims_no_error(order, power):
     coarse, fine = (abs(result.value - 1 / 2.415467380187) for result in results)
     assert math.log2(coarse / fine) == pytest.approx(power, abs=0.7)
     assert results[1].converged and math.isnan(results[1].error)
+
+
+def test_a_contrast_beyond_rounding_is_never_silently_wrong():
+    with pytest.warns(ec.ConvergenceWarning):
+        result = solve(ec.hexagonal_array(0.6), 1e20)
+    assert abs(result.value - 1 / 0.248342952764) <= result.error
+
+
+@pytest.mark.parametrize("resistance", [1e-11, 1e-16, 1e-40])
+def test_a_vanishing_resistance_is_perfect_contact(resistance):
+    assert agrees(solve(ec.hexagonal_array(0.6, pitch=1.0), 10, resistance), 2.937551072002)
+
+
+def test_corners_beside_long_or_narrow_strips_converge():
+    strip = ec.Cell((1000, 1), [ec.Rectangle((0.5, 0.5), (0.5, 0.5))])
+    gap = ec.Cell((1, 1), [ec.Rectangle((0.5, 0.5), (0.999, 0.5))])
+    for cell in (strip, gap):
+        result, dual = solve(cell, 100), solve(cell, 0.01, direction="y")
+        assert agrees(result, 1 / dual.value, dual.error / dual.value**2)
+
+
+def test_a_thin_coating_is_an_interface_resistance():
+    outer, inner = ec.Sphere((0, 0, 0), 0.3, "coat"), ec.Sphere((0, 0, 0), 0.3 - 3e-5)
+    props = {"matrix": 1, "coat": 1e-4, "inclusion": 10}
+    coated = ec.effective_conductivity(ec.Cell((1, 1, 1), [outer, inner]), props, "fem")
+    bare = solve(ec.Cell((1, 1, 1), [ec.Sphere((0, 0, 0), 0.3)]), 10, 0.3)
+    assert agrees(coated, bare.value, bare.error + 3e-5)

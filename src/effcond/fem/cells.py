@@ -72,6 +72,10 @@ def _refined(
         tensors, resistance = tensors / conductivity, resistance * (conductivity / length)
     else:  # Nothing conducts: the answer is that of any uniform cell, times zero.
         tensors, resistance = 0 * tensors + np.eye(cell.dim), np.zeros_like(resistance)
+    # A resistance far too small to matter would still swamp the equations: count it as an error.
+    best = tensors.max(axis=(1, 2))
+    biot = np.minimum(resistance, 1e300) * np.minimum.outer(best, best)
+    resistance = np.where(biot < 1e-12, 0, resistance)
     # An isotropic ball in the corner of a cube conducts alike along every axis.
     alike = part is not cell and properties.isotropic and np.ptp(size) == 0
     asked = np.isin(np.arange(cell.dim), directions)
@@ -82,6 +86,7 @@ def _refined(
         solution, passes = refine(mesh, problem, _degree(cell.dim, tol, len(mesh)), tol, shown)
 
     tensor, error = solution.tensor * conductivity + 0.0, solution.error * conductivity
+    error += biot[biot < 1e-12].max() * len(mesh) * abs(tensor)
     if alike:
         tensor[asked, asked], error[asked, asked] = tensor[loads * 2], error[loads * 2]
     if cell.periodic and not periodic:

@@ -6,12 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from effcond.geometry.elements import ELEMENTS
 from effcond.meshing import modes
+from effcond.meshing.discs.gluing import components
 from effcond.support import memory
 from effcond.support.types import Array
 
@@ -69,10 +68,3 @@ def merge(points: Array, distance: float, period: Array | None = None) -> tuple[
     first, second = tree.query_pairs(1.0, output_type="ndarray").T
     group = components(len(points), first, second)
     return np.unique(group, return_index=True)[1], group
-
-
-def components(count: int, first: Array, second: Array) -> Array:
-    """Number the connected parts of the graph with these links among `count` nodes."""
-    ends = first.ravel().astype(np.int32), second.ravel().astype(np.int32)
-    graph = sparse.csr_matrix((np.ones(first.size, dtype=bool), ends), shape=(count, count))
-    return connected_components(graph, directed=False)[1]

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from effcond.geometry.quadrature import product_rule
 from effcond.meshing import modes
-from effcond.meshing.patches import components
+from effcond.meshing.discs.gluing import components
 from effcond.meshing.simplices import Simplices, adjugates
 from effcond.support.types import Array
 
@@ -42,7 +42,9 @@ class Energy:
         side_modes = modes.on_parts(dim, degree, dim)[facets]
         # Modes are joined through facets alone: phases that touch at a point pass no heat there.
         slots = (sides[..., None] * count + side_modes)[between == 0]
-        unknowns = components(len(mesh) * count, slots[:, 0], slots[:, 1]).reshape(-1, count)
+        unknowns = components(len(mesh) * count, slots[:, 0].ravel(), slots[:, 1].ravel()).reshape(
+            -1, count
+        )
         resists = (between > 0) & np.isfinite(between)
         mass = _facet_mass(mesh, sides[resists, 0], facets[resists, 0], degree)
         return Energy(

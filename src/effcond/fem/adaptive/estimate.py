@@ -17,7 +17,7 @@ from effcond.support.types import Array
 _POWERS = np.geomspace(100, 1e-3, 200)
 _MARGIN = 1.5
 _KEPT = 0.6  # whole cuts overshoot: this much of the error that they aim for is left
-_LEAST_TAIL = 0.5  # times the last step: what is trusted however fast the steps fall
+_LEAST_TAIL = {2: 0.9, 3: 0.5}  # times the last step, however fast the steps fall
 _RIDGE_POWER = 2.5  # the most that is trusted at a corner, where odd and even steps differ
 _LEAST_LOCAL_POWER = 0.4  # the steps of a few simplices can stall by chance
 
@@ -48,7 +48,7 @@ def remaining(mesh: Simplices, steps: Array, degree: int) -> Array:
     sharp = _on_ridges(mesh).any(axis=1)
     local[sharp] = np.minimum(local[sharp], _RIDGE_POWER)
     tails = tail(np.maximum(local, _LEAST_LOCAL_POWER), degree)
-    errors = steps[1] * np.maximum(tails, _LEAST_TAIL)
+    errors = steps[1] * np.maximum(tails, _LEAST_TAIL[mesh.dim])
     before, last = steps.sum(axis=1)
     whole = last * tail(power(before, last, degree), degree)
     total = np.maximum(errors.sum(axis=0), np.finfo(float).tiny)

@@ -73,6 +73,11 @@ def climb(
     changes = np.array([energy.shares(step).diagonal(axis1=1, axis2=2) for step in steps[-2:]])
     noise += 16 * EPSILON * energy.magnitude(field, lift)
     shares = energy.shares(field, lift)
+    # At a contrast near 1 / EPSILON, rounding ties a good conductor to the temperature it has,
+    # and the steps fall short of the error by the strength of that tie.
+    tie = EPSILON * np.einsum("mii->", energy.stiffness[:, : mesh.dim + 1, : mesh.dim + 1])
+    heat = np.einsum("mll->l", shares) / drops.max(axis=0) ** 2
+    noise += abs(changes[-1]).sum(axis=0) * (tie / np.maximum(heat, 1e-30 * tie)) ** 2
     field[:, : mesh.dim + 1] += lift
     return Ladder(field, energy.bodies, shares, abs(changes), noise, int(counts[-1]), iterations)
 
