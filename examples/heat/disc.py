@@ -32,7 +32,7 @@ def heater(side):
     return lambda x: np.isclose(np.hypot(*x.T), RADIUS) & (side * x[:, 1] > height)
 
 
-mesh = ec.disc_mesh(RADIUS, 16).mapped(opened)
+mesh = ec.disc_mesh(RADIUS, 12).mapped(opened)
 hot, cold = heat.Temperature(heater(+1), 1), heat.Temperature(heater(-1), 0)
 angles = np.linspace(-EDGE, EDGE, 101)
 rim = RADIUS * np.column_stack([np.cos(angles), np.sin(angles)])

@@ -17,7 +17,7 @@ import numpy as np
 import effcond as ec
 from effcond import heat
 
-LAYERS, LAYER, LENGTH = 4, 0.25e-3, 0.06  # m
+LAYERS, LAYER, LENGTH = 3, 0.25e-3, 0.06  # m
 SPEED, HOT, COLD = 1 / 60, 0.024, 0.012  # m/s, and the lengths of the shoes
 STEP = 0.002 / SPEED  # the shoes advance by two nodes
 

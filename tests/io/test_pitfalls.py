@@ -5,6 +5,7 @@ import warnings
 import meshio
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 import effcond as ec
 from effcond import heat
@@ -108,3 +109,9 @@ def test_beams_with_a_third_node():
     ends = [heat.Temperature("xmin", 1), heat.Temperature("xmax", 0)]
     solution = heat.Problem(ec.read_mesh("part.inp"), heat.Material(1), ends).steady()
     assert solution.heat_flow("xmax") == pytest.approx(0.5)
+
+
+def test_an_image_inside_a_matlab_struct():
+    savemat("scan.mat", {"scan": {"labels": LABELS}})
+    with pytest.raises(ec.InputError, match="'scan' is a struct"):
+        ec.read_image("scan.mat")

@@ -15,7 +15,7 @@ from effcond.heat.locate import Locator
 from effcond.heat.material import Material
 from effcond.heat.surface import Surface
 from effcond.heat.terms import Conduction, Exchange, Source, Storage, Volume
-from effcond.heat.values import State
+from effcond.heat.values import Scalar, State
 from effcond.support import checks
 from effcond.support.types import Array
 
@@ -61,6 +61,12 @@ class Body:
         self.external: list[Source | Exchange] = [*[Source(self.volume)] * heated, *self.exchanges]
         self.terms: list[Conduction | Source | Exchange] = [self.conduction, *self.external]
         self._held: Held | None = None
+
+    @property
+    def loads(self) -> list[Scalar]:
+        """The sources, and the values of the conditions."""
+        sources = [material._source for material in self.materials]
+        return sources + [value for condition in self.conditions for value in condition._values]
 
     @cached_property
     def storage(self) -> Storage:

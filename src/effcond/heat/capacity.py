@@ -15,6 +15,7 @@ from effcond.errors import InputError
 from effcond.geometry.quadrature import product_rule
 from effcond.heat.table import Table, derivative, integral, inverse_integral
 from effcond.heat.values import Scalar, State
+from effcond.support import checks
 from effcond.support.types import Array
 
 SAMPLES = 4096  # at least so many of a capacity function, over the temperatures of one step
@@ -124,6 +125,6 @@ def storage_of(heat_capacity: Any, enthalpy: Any) -> HeatCapacity | Enthalpy | N
     if enthalpy.kind != "linear" or not len(rises) or rises.min() <= 0:
         raise InputError(
             'an enthalpy Table must be of kind="linear" and rise from each row to the next, but '
-            f"it is {enthalpy.kind!r} with the values {enthalpy.values.tolist()!r:.200}"
+            f"it is {enthalpy.kind!r} with the values {checks.listed(enthalpy.values)}"
         )
     return HeatCapacity(derivative(enthalpy))

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from effcond.errors import InputError
 from effcond.heat.table import Table
+from effcond.heat.values import Scalar
 from effcond.support import checks
+from effcond.support.warn import warn
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,18 @@ class Clock:
         rounding = 8 * math.ulp(max(abs(self.start), abs(self.end)))
         yield self.end, self.step if abs(rest - self.step) <= rounding else rest
 
-    def missed_peak(self, table: Table) -> float | None:
+    def warn_of_missed_pulses(self, loads: Iterable[Scalar]) -> None:
+        """Warn once if a table of time has a pulse that no step sees."""
+        for load in loads:
+            timed = isinstance(load.given, Table) and load.given.of == "t"
+            if timed and (time := self._missed_peak(load.given)) is not None:
+                warn(
+                    f"Steps of {self.step:g} pass over a pulse in {load.name} at t = {time:g}, "
+                    "and so miss its heat: take a step that is shorter than the pulse."
+                )
+                return
+
+    def _missed_peak(self, table: Table) -> float | None:
         """A time at which a table goes far beyond its values at both ends of the step there."""
         during = (table.arguments > self.start) & (table.arguments < self.end)
         times, values = table.arguments[during], table.values[during]

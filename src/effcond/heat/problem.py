@@ -7,8 +7,6 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from effcond.errors import ConvergenceError, InputError
 from effcond.geometry.mesh import Mesh
 from effcond.heat import newton
@@ -17,17 +15,15 @@ from effcond.heat.body import Body
 from effcond.heat.clock import Clock
 from effcond.heat.conditions import Condition
 from effcond.heat.history import History
+from effcond.heat.initial import nodal_values
 from effcond.heat.level import first_guess, require_level
 from effcond.heat.material import Material, materials_of
 from effcond.heat.solution import Solution
 from effcond.heat.solver import Solver
 from effcond.heat.stability import Stability
-from effcond.heat.table import Table
-from effcond.heat.values import Scalar, State
 from effcond.support import checks, memory
 from effcond.support.progress import bar
-from effcond.support.types import Array, Phase
-from effcond.support.warn import warn
+from effcond.support.types import Phase
 
 
 class Problem:
@@ -136,7 +132,7 @@ class Problem:
         for condition in self.conditions:
             if condition._selection.moves:
                 body.require_selected(condition, [time])
-        T = self._nodal(first_guess(body, time) if initial is None else initial, time)
+        T = nodal_values(body, first_guess(body, time) if initial is None else initial, time)
         require_level(body, T, time)
         balance = Balance(body, time)
         T = newton.solve(balance, T, Solver(self.mesh, loads=1), limit)
@@ -193,12 +189,12 @@ class Problem:
         for condition in self.conditions:
             if condition._selection.moves:
                 body.require_selected(condition, clock.times_since_zero())
-        self._warn_of_missed_pulses(clock)
+        clock.warn_of_missed_pulses(body.loads)
 
-        T = checks.frozen(self._nodal(initial, clock.start))
+        T = checks.frozen(nodal_values(body, initial, clock.start))
         last = Solution(self, T, clock.start, _solved=False)
         saved, done = [last], 0
-        solver, stability = Solver(self.mesh, self._loads(clock.count)), Stability()
+        solver, stability = Solver(self.mesh, self._solves(clock.count)), Stability()
 
         def history() -> History:
             counts = {"solves": solver.solves, "factorizations": solver.factorizations}
@@ -221,40 +217,9 @@ class Problem:
             raise
         return history()
 
-    def _warn_of_missed_pulses(self, clock: Clock) -> None:
-        loads = [material._source for material in self._body.materials]
-        for load in loads + [value for condition in self.conditions for value in condition._values]:
-            timed = isinstance(load.given, Table) and load.given.of == "t"
-            if timed and (time := clock.missed_peak(load.given)) is not None:
-                warn(
-                    f"Steps of {clock.step:g} pass over a pulse in {load.name} at t = {time:g}, "
-                    "and so miss its heat: take a step that is shorter than the pulse."
-                )
-                return
-
-    def _loads(self, steps: int) -> int:
+    def _solves(self, steps: int) -> int:
         """How many solves one factorization may serve."""
         return 1 if any(c._selection.moves for c in self._body.temperatures) else steps
-
-    def _nodal(self, initial: Any, time: float) -> Array:
-        """The nodal values of an initial field."""
-        used, points = self._body.used, self.mesh.points
-        T = np.full(len(used), np.nan)
-        if isinstance(initial, History):
-            raise InputError("initial is a whole History: pass its last time, history[-1]")
-        if isinstance(initial, Solution):
-            same = np.array_equal(initial.mesh.points, points)
-            T[used] = initial.temperature[used] if same else initial.at(points[used])
-        elif not np.iterable(initial):
-            T[used] = Scalar(initial, "initial", "tx")(State(points[used], time, T[used]))
-        elif (given := np.asarray(initial, dtype=object)).shape == used.shape:
-            T[used] = checks.real_array("initial", given[used].tolist())
-        else:
-            raise InputError(
-                f"initial has shape {given.shape}, but the mesh has {len(used)} points: pass a "
-                "value for each, a number, a function of x or an earlier Solution"
-            )
-        return T
 
 
 def _pickles(value: object) -> bool:

@@ -88,7 +88,7 @@ class Solution:
     @cached_property
     def flux(self) -> Array:
         """``-k ∇T`` at the nodes, ``(n, dim)``: the mean over the cells around each."""
-        return checks.frozen(self._field().flux)
+        return checks.frozen(nodal_flux(self.mesh, self._cell_fluxes()))
 
     def at(self, points: ArrayLike) -> Any:
         """The temperature at one point, or at points of shape ``(..., dim)``."""

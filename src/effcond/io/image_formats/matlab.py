@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from effcond.errors import InputError
 from effcond.io.image_formats.hdf5 import datasets
 from effcond.io.image_formats.scan import Request, Scan, as_stored, choose, make_room
 from effcond.io.image_formats.units import is_about_spacing, named_spacing
@@ -23,6 +24,9 @@ def read(path: Path, request: Request) -> Scan:
             return _read_hdf5(path, request)
         listed = whosmat(file)
         arrays = {name: (shape, _TYPES[kind]) for name, shape, kind in listed if kind in _TYPES}
+        for name, _, kind in listed if not arrays else ():
+            if kind in ("struct", "cell"):
+                raise InputError(f"{name!r} is a {kind}; save the image as a variable of its own")
         chosen = choose({name: shape for name, (shape, _) in arrays.items()}, request)
         make_room(*arrays[chosen])
         names = [chosen, *(name for name, _, _ in listed if is_about_spacing(name))]
