@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import effcond as ec
-from effcond.result import meets
+from effcond.result import meets, relative_error
 
 RESULT = ec.Result(
     method="fem",
@@ -26,7 +26,7 @@ def changed(**fields):
 
 
 def test_the_summary_shows_only_supported_digits():
-    assert "2.4155 ± 0.0002" in str(RESULT) and "2.41546" not in str(RESULT)
+    assert "2.4155 ± 0.0003" in str(RESULT) and "2.41546" not in str(RESULT)
     assert f"{RESULT:.2f}" == "2.42"
 
 
@@ -73,3 +73,8 @@ def test_tol_is_relative_to_each_diagonal_entry_and_off_it_to_the_largest():
     assert meets(tensor, np.array([[0.09, 0.09], [0.09, 0.0009]]), 1e-3)
     assert not meets(tensor, np.diag([0, 0.002]), 1e-3)
     assert not meets(tensor, np.array([[0, 0.2], [0.2, 0]]), 1e-3)
+
+
+def test_the_relative_error_counts_entries_off_the_diagonal():
+    result = changed(tensor_error=np.array([[0, 0.3], [0.3, 0]]))
+    assert relative_error(result) == pytest.approx(0.1)

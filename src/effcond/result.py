@@ -6,7 +6,6 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from effcond.errors import InputError
 from effcond.geometry.base import Geometry
 from effcond.geometry.fields import Field
 from effcond.support import checks
-from effcond.support.digits import rounded, with_error
+from effcond.support.digits import outward, rounded, with_error
 from effcond.support.types import Array, Phase
 
 
@@ -145,7 +144,7 @@ class Result:
             answer += " (the solver's error alone, not the discretization's)"
         rows = [(f"k along {checks.AXES[self.direction]}", answer)]
         if self.lower is not None and self.upper is not None:
-            rows.append(("bounds", _outward(self.lower, self.upper)))
+            rows.append(("bounds", outward(self.lower, self.upper)))
         if np.isfinite(self.tensor.diagonal()).all():
             entries = np.vectorize(rounded)(self.tensor, self.tensor_error)
             width = max(map(len, entries.flat))
@@ -174,10 +173,18 @@ class Result:
 
 
 def meets(tensor: Array, error: Array, tol: float) -> bool:
-    """Whether each solved entry is within ``tol``.
+    """Whether each solved entry is within ``tol``."""
+    return all(e <= tol * scale for e, scale in _with_scales(tensor, error))
 
-    That is relative to the entry itself on the diagonal, and to the largest entry off it.
-    """
+
+def relative_error(result: Result) -> float:
+    """The least ``tol`` that the known errors meet."""
+    pairs = _with_scales(result.tensor, result.tensor_error)
+    return max((e / scale if scale else math.inf for e, scale in pairs if e > 0), default=0.0)
+
+
+def _with_scales(tensor: Array, error: Array) -> list[tuple[float, float]]:
+    """Each solved entry's error, and its scale: itself on the diagonal, and the largest off it."""
     errors = error.tolist()  # so few entries are quicker in Python than in NumPy
     solved = [
         (abs(k), errors[i][j], i == j)
@@ -186,7 +193,7 @@ def meets(tensor: Array, error: Array, tol: float) -> bool:
         if not math.isnan(k)
     ]
     largest = max((k for k, _, _ in solved), default=0.0)
-    return all(e <= tol * (k if diagonal else largest) for k, e, diagonal in solved)
+    return [(e, k if diagonal else largest) for k, e, diagonal in solved]
 
 
 def plain(value: Any) -> Any:
@@ -198,12 +205,3 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _outward(lower: float, upper: float) -> str:
-    """An interval, rounded outward so that the printed one still holds."""
-    gap = max(upper - lower, 1e-14 * upper)
-    digits = 2 + max(1, math.ceil(math.log10(upper / gap))) if 0 < gap < math.inf else 6
-    low = Context(digits, ROUND_FLOOR).create_decimal(lower)
-    high = Context(digits, ROUND_CEILING).create_decimal(upper)
-    return f"[{low:g}, {high:g}]"
