@@ -125,3 +125,25 @@ for call in (
         print(str(error).partition('pip install ".[')[2].partition("]")[0])
 """
     assert run(program).split() == ["2.4"] * 4 + ["network", "plot", "image", "mesh", "fast"]
+
+
+@pytest.mark.parametrize("method", ["auto", "collocation"])
+def test_an_option_that_is_none_is_not_given(method):
+    result = ec.effective_conductivity(ARRAY, PROPS, method, resolution=None, mesh_size=None)
+    assert result.method == "collocation"
+
+
+@pytest.mark.parametrize(
+    ("props", "options", "message"),
+    [
+        (PROPS, {"progress": "no"}, "progress must be True or False"),
+        (PROPS, {"resolutoin": None}, "Did you mean 'resolution'"),
+        (PROPS, {"radius": 1e-6}, "Give it to the geometry"),
+        ({**PROPS, "interface_resistance": 1}, {}, "would be ignored"),
+        ({**PROPS, "matrix": 10**400}, {}, "finite number"),
+        ({**PROPS, "matrix": ARRAY}, {}, "not this Cell"),
+    ],
+)
+def test_misplaced_arguments_are_named(props, options, message):
+    with pytest.raises(ec.InputError, match=message):
+        ec.effective_conductivity(ARRAY, props, **options)

@@ -1,31 +1,23 @@
-"""The entry point: check the input, choose the method, call it."""
+"""The call: check the input, run the chosen method, and complete its result."""
 
 import dataclasses
-import functools
-import importlib
-import inspect
 import math
 import os
 import sys
 import time
-from collections.abc import Iterator
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from effcond.api.choice import candidates, given_options, package
 from effcond.errors import ConvergenceError, ConvergenceWarning, InputError
 from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
 from effcond.properties import PhaseTable
-from effcond.result import Result
+from effcond.result import Result, relative_error
 from effcond.support import checks
 from effcond.support.warn import warn
-
-# Each is a package beside this file, imported when first used. "auto" tries them in this order.
-METHODS = ("collocation", "bounds", "fem", "network")
-METHODS_FOR_IMAGES = ("network", "fem", "bounds")
 
 
 def effective_conductivity(
@@ -63,7 +55,7 @@ def effective_conductivity(
     **options
         The method's own: ``resolution`` and ``solver`` (network); ``points`` and ``scheme``
         (collocation); ``mesh_size`` and ``order`` (fem); ``nips``, ``nip_half_width``,
-        ``nip_threshold`` and ``refine`` (bounds).
+        ``nip_threshold`` and ``refine`` (bounds). One that is None counts as not given.
 
     Raises
     ------
@@ -112,23 +104,24 @@ def solve_quietly(
 ) -> Result:
     """``effective_conductivity`` without its warning, for callers that look at ``converged``."""
     started = time.perf_counter()
-    checks.choice("method", method, ("auto", *METHODS))
-    _check_option_names(method, options)
+    options = given_options(method, options)
     geometry = as_geometry(geometry)
     properties = PhaseTable.of(geometry, props)
     directions = tuple(range(geometry.dim))
     if direction is not None:
         directions = (checks.axis_index("direction", direction, geometry.dim),)
     tol = _tolerance(tol, geometry, method)
+    if progress is not None:
+        progress = checks.flag("progress", progress)
     settings = dict(options, fields=checks.flag("fields", fields), progress=progress)
 
     attempts = []
-    for name in _choices(method, geometry, properties, tol, options):
-        attempts.append(_package(name).solve(geometry, properties, directions, tol, **settings))
+    for name in candidates(method, geometry, properties, tol, options):
+        attempts.append(package(name).solve(geometry, properties, directions, tol, **settings))
         # Only collocation has a fallback that may do better: the bounds, for tight gaps.
         if attempts[-1].converged or name != "collocation":
             break
-    result = attempts[-1] if attempts[-1].converged else min(attempts, key=_relative_error)
+    result = attempts[-1] if attempts[-1].converged else min(attempts, key=relative_error)
     if not all(math.isfinite(result.tensor[i, i]) for i in directions):
         raise ConvergenceError(
             f"method={result.method!r} found no finite answer. Try another method, or a lower "
@@ -152,7 +145,7 @@ def shortfall(result: Result) -> str:
     advice = result.info.get("advice", "Loosen tol, or try another method.")
     return (
         f"method={result.method!r} did not reach tol={result.tol:g}: the relative error may be "
-        f"{_relative_error(result):.1e}. {advice}"
+        f"{relative_error(result):.1e}. {advice}"
     )
 
 
@@ -178,44 +171,6 @@ def as_geometry(given: Any) -> Geometry:
     )
 
 
-@functools.cache
-def _package(method: str) -> ModuleType:
-    return importlib.import_module(f"effcond.{method}")
-
-
-@functools.cache
-def _option_names(method: str) -> tuple[str, ...]:
-    parameters = inspect.signature(_package(method).solve).parameters.values()
-    names = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
-    return tuple(name for name in names if name not in ("fields", "progress"))
-
-
-def _check_option_names(method: str, options: dict[str, Any]) -> None:
-    for option in options:
-        if any(option in _option_names(name) for name in METHODS if method in ("auto", name)):
-            continue
-        owners = [name for name in METHODS if option in _option_names(name)]
-        if not owners:
-            every = [name for owner in METHODS for name in _option_names(owner)]
-            table = "; ".join(f"{name}: {', '.join(_option_names(name))}" for name in METHODS)
-            hint = checks.suggestion(option, [*every, "direction", "tol", "fields", "progress"])
-            raise InputError(
-                f"There is no option {option!r}.{ELSEWHERE.get(option, hint)} "
-                f"The methods take these. {table}."
-            )
-        raise InputError(
-            f"method={method!r} has no option {option!r}, which belongs to "
-            f"method={owners[0]!r}. It takes {checks.listed(_option_names(method))}."
-        )
-
-
-ELSEWHERE = {
-    "periodic": " Give it to the Cell, Image or Mesh.",
-    "spacing": " Give it to the Image.",
-    "interface_resistance": " Give it to Properties(props, interface_resistance=...).",
-}
-
-
 def _tolerance(tol: float | None, geometry: Geometry, method: str) -> float:
     if tol is not None:
         return checks.number("tol", tol, above=0, below=1)
@@ -224,45 +179,6 @@ def _tolerance(tol: float | None, geometry: Geometry, method: str) -> float:
     if method == "network":
         return 1e-3 if geometry.dim == 2 else 1e-2
     return 1e-6 if geometry.dim == 2 else 1e-3
-
-
-def _choices(
-    method: str, geometry: Geometry, properties: PhaseTable, tol: float, options: dict[str, Any]
-) -> Iterator[str]:
-    """The methods to try, best first. There is at least one, or an error that says why not."""
-
-    def objection(name: str) -> str | None:
-        return _package(name).objection(geometry, properties)
-
-    order = METHODS_FOR_IMAGES if isinstance(geometry, Image) else METHODS
-    wanted = [method] if method != "auto" else list(order)
-    if options:
-        wanted = [name for name in wanted if set(options) <= set(_option_names(name))]
-    if not wanted:
-        raise InputError(f"No one method takes all of the options {checks.listed(options)}.")
-
-    # Lazily, so that a quick answer never waits for the import of a later method.
-    able, last_resorts = False, []
-    for name in wanted:
-        if objection(name) is None:
-            able, suits = True, getattr(_package(name), "suits", None)
-            if suits is None or len(wanted) == 1 or suits(geometry, properties, tol):
-                yield name
-            else:
-                last_resorts.append(name)
-    yield from last_resorts
-    if able:
-        return
-    reasons = " ".join(f"method={name!r} cannot treat this: {objection(name)}." for name in wanted)
-    others = [name for name in order if name not in wanted and objection(name) is None]
-    raise InputError(reasons + (f" These methods can: {checks.listed(others)}." if others else ""))
-
-
-def _relative_error(result: Result) -> float:
-    pairs = zip(
-        result.tensor.diagonal().tolist(), result.tensor_error.diagonal().tolist(), strict=True
-    )
-    return max((error / abs(k) if k else math.inf for k, error in pairs if error > 0), default=0.0)
 
 
 def _longitudinal(geometry: Geometry, properties: PhaseTable) -> float | None:

@@ -1,0 +1,99 @@
+"""Which method runs: what each one takes, and the order in which "auto" tries them."""
+
+import functools
+import importlib
+import inspect
+from collections.abc import Iterator
+from types import ModuleType
+from typing import Any
+
+from effcond.errors import InputError
+from effcond.geometry.base import Geometry
+from effcond.geometry.image import Image
+from effcond.properties import PhaseTable
+from effcond.support import checks
+
+# Each is a package of effcond, imported when first used. "auto" tries them in this order.
+METHODS = ("collocation", "bounds", "fem", "network")
+METHODS_FOR_IMAGES = ("network", "fem", "bounds")
+
+# Arguments of other functions that get mistaken for options.
+_ELSEWHERE = {
+    "periodic": "the Cell, Image or Mesh",
+    "spacing": "the Image",
+    "orientation": "the Image",
+    "radius": "the geometry, as in partial(ec.square_array, radius=...)",
+    "pitch": "the geometry, as in partial(ec.square_array, pitch=...)",
+    "interface_resistance": "Properties(props, interface_resistance=...)",
+}
+
+
+@functools.cache
+def package(method: str) -> ModuleType:
+    """The module that has the method's ``solve``, ``objection`` and perhaps ``suits``."""
+    return importlib.import_module(f"effcond.{method}")
+
+
+def given_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The options that are set, all of which ``method`` must know. None is as good as absent."""
+    checks.choice("method", method, ("auto", *METHODS))
+    for option, value in options.items():
+        if method != "auto" and option in _option_names(method):
+            continue
+        owner = next((name for name in METHODS if option in _option_names(name)), None)
+        if owner is None:
+            raise InputError(_unknown(option))
+        if method != "auto" and value is not None:
+            raise InputError(
+                f"method={method!r} has no option {option!r}, which belongs to "
+                f"method={owner!r}. It takes {checks.listed(_option_names(method))}."
+            )
+    return {option: value for option, value in options.items() if value is not None}
+
+
+def candidates(
+    method: str, geometry: Geometry, properties: PhaseTable, tol: float, options: dict[str, Any]
+) -> Iterator[str]:
+    """The methods to try, best first. There is at least one, or an error that says why not."""
+
+    def objection(name: str) -> str | None:
+        return package(name).objection(geometry, properties)
+
+    order = METHODS_FOR_IMAGES if isinstance(geometry, Image) else METHODS
+    wanted = [method] if method != "auto" else list(order)
+    if options:
+        wanted = [name for name in METHODS if set(options) <= set(_option_names(name))]
+    if not wanted:
+        raise InputError(f"No one method takes all of the options {checks.listed(options)}.")
+
+    # Lazily, so that a quick answer never waits for the import of a later method.
+    able, last_resorts = False, []
+    for name in wanted:
+        if objection(name) is None:
+            able, suits = True, getattr(package(name), "suits", None)
+            if suits is None or len(wanted) == 1 or suits(geometry, properties, tol):
+                yield name
+            else:
+                last_resorts.append(name)
+    yield from last_resorts
+    if able:
+        return
+    reasons = " ".join(f"method={name!r} cannot treat this: {objection(name)}." for name in wanted)
+    others = [name for name in order if name not in wanted and objection(name) is None]
+    raise InputError(reasons + (f" These methods can: {checks.listed(others)}." if others else ""))
+
+
+@functools.cache
+def _option_names(method: str) -> tuple[str, ...]:
+    parameters = inspect.signature(package(method).solve).parameters.values()
+    names = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+    return tuple(name for name in names if name not in ("fields", "progress"))
+
+
+def _unknown(option: str) -> str:
+    if option in _ELSEWHERE:
+        return f"There is no option {option!r}. Give it to {_ELSEWHERE[option]}."
+    every = [name for method in METHODS for name in _option_names(method)]
+    hint = checks.suggestion(option, [*every, "direction", "tol", "fields", "progress"])
+    table = "; ".join(f"{method}: {', '.join(_option_names(method))}" for method in METHODS)
+    return f"There is no option {option!r}.{hint} The methods take these. {table}."
