@@ -13,9 +13,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from effcond.fem.joints import components
 from effcond.linalg.amg import amg_cycle
 from effcond.linalg.direct import Operator
+from effcond.support.graphs import components
 from effcond.support.types import Array
 
 _STRONG = 0.025  # of the larger diagonal; the links of a uniform cubic lattice are 1/32 and 1/16

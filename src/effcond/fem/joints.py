@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from effcond.fem.assembly import Integrals
 from effcond.fem.links import Links
 from effcond.geometry.blocks import Block
 from effcond.properties import PhaseTable
+from effcond.support.graphs import components
 from effcond.support.memory import reserve
 from effcond.support.types import Array
 
@@ -140,15 +140,6 @@ def copies(origin: Array, count: int) -> tuple[Array, Array]:
     extra[np.unique(origin, return_index=True)[1]] = False
     number = np.where(extra, count + np.cumsum(extra) - 1, origin)
     return number, np.append(np.arange(count), origin[extra])
-
-
-def components(count: int, pairs: Sequence[tuple[Array, Array]]) -> Array:
-    """The connected part of each of `count` items, some pairs of which are joined."""
-    if not pairs:
-        return np.arange(count)
-    a, b = (np.concatenate([side.ravel() for side in sides]) for sides in zip(*pairs, strict=True))
-    graph = sparse.csr_matrix((np.ones(len(a)), (a, b)), shape=(count, count))
-    return connected_components(graph, directed=False)[1]
 
 
 def _film(points: Array, kind: str, one: Array, other: Array, resistance: Array) -> Links:

@@ -15,9 +15,9 @@ from scipy.sparse.csgraph import connected_components
 
 from effcond.fem.body import Body
 from effcond.fem.unknowns import Unknowns
-from effcond.fem.windings import windings
 from effcond.geometry.fields import Field
 from effcond.result import Result, meets
+from effcond.support.graphs import windings
 from effcond.support.progress import bar
 from effcond.support.types import Array
 
@@ -108,8 +108,10 @@ def _periodic(
 ) -> Iterator[tuple[int, _Load]]:
     twin = body.joined.twin
     shifts = np.rint(ramp[twin] - ramp)
-    cluster, winds = windings(part, twin, shifts)
-    free = winds[cluster].any(axis=1) & (twin == np.arange(len(twin)))
+    copy = twin != np.arange(len(twin))
+    merged, winds = windings(part.max() + 1, part[twin[copy]], part[copy], shifts[copy].astype(int))
+    cluster = merged[part]
+    free = winds[cluster].any(axis=1) & ~copy
     free[_pins(body, cluster)] = False
     unknowns = Unknowns(body, free, len(directions))
     for j in range(len(body.size)) if unknowns.solver == "lu" else directions:
