@@ -276,3 +276,21 @@ def test_a_public_part_is_refused(data):
     mesh = ec.read_mesh(data / "meshio/insulated-4.1.msh")
     with pytest.raises(ec.InputError, match="not a box"):
         solve(mesh, dict.fromkeys(mesh.phases, 1))
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("thickness", [1e-4, 1e-5])
+def test_the_faces_of_a_film_are_told_apart(thickness, periodic):
+    """A pore just under the surface is no part of it, however wide the film."""
+    mesh = ec.rectangle_mesh((1, thickness), (2, 10), periodic=periodic)
+    mesh = mesh.with_regions(lambda x: (x[:, 1] // (thickness / 10) == 1) * 1)
+    assert solve(without(mesh, 1), {0: 1}, direction="y").value == 0
+    result = solve(mesh, {0: 1, 1: 0.1}, direction="y")
+    assert result.value == pytest.approx(1 / 1.9, rel=1e-6)
+
+
+def test_a_stretched_mesh_stretches_its_period():
+    mesh, props = ec.hexagonal_array(0.5).to_mesh(), {"matrix": 1, "inclusion": 10}
+    small = mesh.mapped(lambda x: 1e-6 * x)
+    assert small.size == pytest.approx(np.multiply(1e-6, mesh.size), rel=1e-12, abs=0)
+    assert solve(small, props).value == pytest.approx(solve(mesh, props).value, rel=1e-9)

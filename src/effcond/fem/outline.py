@@ -27,7 +27,8 @@ class Outline:
     slots: Array  # (m, n)
     center: Array  # (m, dim)
     normal: Array  # (m, dim): outward, as long as the facet is large
-    slack: Array  # (m,): how far from the facet a point may be and count as on it
+    slack: Array  # (m,): how far from a node its twin may be
+    reach: Array  # (m, dim): how far from the facet a point may be and count as on it
     face: Array  # (m,): 2 axis at the low end of an axis, 2 axis + 1 at the high end, or -1
 
     @staticmethod
@@ -42,14 +43,24 @@ class Outline:
         )
         start, end = np.array(mesh.origin), np.add(mesh.origin, mesh.size)
         slack = np.minimum(_DIGITS * np.abs([start, end]).max(), 0.05 * width)
-        on = (
-            np.stack([high - start, end - low], axis=-1).reshape(len(x), 2 * mesh.dim)
-            <= slack[:, None]
-        )
+        # In a film, that may be more than a cell is thick.
+        reach = np.minimum(slack[:, None], 0.05 * _extents(mesh, sides.cell[outer]))
+        on = np.stack([high - start <= reach, end - low <= reach], axis=-1)
+        on = on.reshape(len(x), 2 * mesh.dim)
         face = np.where(on.any(axis=1), on.argmax(axis=1), -1)
         return Outline(
-            block, sides.cell[outer], sides.slots[outer], x.mean(axis=1), normal, slack, face
+            block, sides.cell[outer], sides.slots[outer], x.mean(axis=1), normal, slack, reach, face
         )
+
+
+def _extents(mesh: Mesh, cells: Array) -> Array:
+    """The edges, (cells, dim), of these cells' bounding boxes."""
+    extents, first = np.empty((len(cells), mesh.dim)), 0
+    for block in mesh.blocks:
+        here = (cells >= first) & (cells < first + len(block))
+        extents[here] = np.ptp(mesh.points[block.nodes[cells[here] - first]], axis=1)
+        first += len(block)
+    return extents
 
 
 def face_name(face: int) -> str:
@@ -78,24 +89,26 @@ def check_box(mesh: Mesh, outlines: Sequence[Outline]) -> None:
             "bounding box. An effective conductivity needs a rectangular sample, with its sides "
             "along the axes; mesh any pores there as a region of conductivity 0. For heat flow "
             "in a part of any shape, use effcond.heat."
+            + " One period with a ragged outline needs Mesh(..., period=)."
+            * mesh.periodic
         )
 
 
 def check_holes(mesh: Mesh, outlines: Sequence[Outline]) -> None:
     """Refuse a hole that is none: cells that touch there without sharing nodes."""
     columns = [
-        (_middles(mesh, o.block[h]), o.normal[h], o.slack[h], o.cell[h])
+        (_middles(mesh, o.block[h]), o.normal[h], o.reach[h], o.cell[h])
         for o in outlines
         for h in [o.face < 0]
     ]
-    middle, normal, slack, cell = map(np.concatenate, zip(*columns, strict=True))
+    middle, normal, reach, cell = map(np.concatenate, zip(*columns, strict=True))
     if len(cell) < 2:
         return
     normal /= np.linalg.norm(normal, axis=1, keepdims=True)
     near = KDTree(middle).query(middle, k=min(len(cell), 8))[1]
     facing = (np.einsum("mi,mki->mk", normal, normal[near]) < -0.5) & (cell[near] != cell[:, None])
     one, other = np.nonzero(facing)[0], cell[near[facing]]
-    probes, first = (middle + slack[:, None] * normal)[one], 0
+    probes, first = (middle + reach * normal)[one], 0
     region = np.concatenate([block.region for block in mesh.blocks])
     for block in mesh.blocks:
         here = np.flatnonzero((other >= first) & (other < first + len(block)))

@@ -178,7 +178,13 @@ class Mesh(Geometry):
         points = as_points(function(self.points.copy()))
         if points.shape != self.points.shape:
             raise InputError(f"function must return shape {self.points.shape}, not {points.shape}")
-        return self._changed(points, self.blocks, self.phases, check=True)
+        period = self.period
+        if period:  # a stretch along the axes stretches it; any other map must keep it
+            before, after = self.points - self.points[0], points - points[0]
+            stretch = (before * after).sum(axis=0) / (before**2).sum(axis=0)
+            if (np.abs(after - stretch * before) <= 1e-9 * np.abs(stretch) * period).all():
+                period = tuple(np.abs(stretch) * period)
+        return self._changed(points, self.blocks, self.phases, period, check=True)
 
     def with_regions(self, regions: ArrayLike | Callable[[Array], ArrayLike]) -> Mesh:
         """The mesh with new phases: a label for each cell, or a function of the cells' centers.
@@ -201,10 +207,10 @@ class Mesh(Geometry):
         names, index = np.unique(labels, return_inverse=True)
         parts = np.split(index, np.cumsum([len(block) for block in self.blocks])[:-1])
         cells = [(b.kind, b.nodes, part) for b, part in zip(self.blocks, parts, strict=True)]
-        return self._changed(self.points, cells, names.tolist(), check=False)
+        return self._changed(self.points, cells, names.tolist(), self.period, check=False)
 
     def to_meshio(self) -> Any:
-        """A `meshio.Mesh`, which `from_meshio` turns back into this mesh.
+        """A `meshio.Mesh`, which `from_meshio` turns back into this mesh, but for `period`.
 
         The cell data ``"region"`` holds each cell's phase if these are integers, and otherwise
         its index into ``phases``. Named regions are cell sets too. A boundary that was given by
@@ -212,14 +218,16 @@ class Mesh(Geometry):
         """
         return to_meshio(self.points, self.blocks, self.phases, self._boundaries)
 
-    def _changed(self, points: Array, cells: Iterable[Any], phases: Any, check: bool) -> Mesh:
+    def _changed(
+        self, points: Array, cells: Iterable[Any], phases: Any, period: Any, check: bool
+    ) -> Mesh:
         return Mesh(
             points,
             cells,
             phases,
             boundaries=self._boundaries,
             periodic=self.periodic,
-            period=self.period,
+            period=period,
             aliases=self.aliases if phases is self.phases else None,
             size_stated=self.size_stated,
             check=check,
