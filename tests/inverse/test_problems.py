@@ -256,3 +256,11 @@ def test_estimate_prints_pickles_and_exports():
 def test_bad_input(call, text):
     with pytest.raises(ec.InputError, match=text):
         call(ec.square_array(0.5))
+
+
+def test_a_result_is_measured_along_its_own_direction():
+    array = partial(ec.rectangular_array, aspect=1.5, pitch=1)
+    measured = forward(array(0.3), two(10, 0.01), direction="y")
+    assert inverse.volume_fraction(measured, two(10, 0.01), array).value == pytest.approx(0.3)
+    assert inverse.conductivity(measured, array(0.3), two(1, 0.01)).value == pytest.approx(10)
+    assert inverse.interface_resistance(measured, array(0.3), two(10)).value == pytest.approx(0.01)

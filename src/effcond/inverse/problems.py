@@ -7,6 +7,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from effcond.api import as_geometry
 from effcond.errors import InputError
 from effcond.geometry.arrays import square_array
@@ -15,6 +17,7 @@ from effcond.inverse import search
 from effcond.inverse.estimate import Estimate
 from effcond.inverse.invert import invert
 from effcond.properties import Properties, Uniaxial
+from effcond.properties.given import as_properties
 from effcond.properties.table import spelled
 from effcond.result import Result
 from effcond.support import checks
@@ -39,6 +42,7 @@ def volume_fraction(
     ----------
     measured
         The effective conductivity along ``direction`` (x by default), in the unit of ``props``.
+        A `Result` stands for its ``value``, along its own direction by default.
     props
         A mapping from phase to conductivity, or `Properties`.
     geometry
@@ -75,11 +79,12 @@ def volume_fraction(
             "geometry must be a function from a fraction to a geometry, such as ec.square_array, "
             f"not {checks.shown(geometry)}."
         )
+    measured, solver_arguments = _measurement(measured, solver_arguments)
     ends = _ends(bracket, 1.0)
     draw = functools.lru_cache(maxsize=2)(geometry)  # a packing is dear: draw it once a probe
     return invert(
         "volume fraction",
-        _measured(measured),
+        measured,
         lambda fraction: (draw(fraction), props),
         lambda misfit: search.scan(misfit, draw, *ends),
         ends,
@@ -110,7 +115,8 @@ def conductivity(
     >>> round(ec.inverse.conductivity(2.41546738, ec.square_array(0.5), {"matrix": 1}).value, 6)
     10.0
     """
-    measured, geometry, props = _measured(measured), as_geometry(geometry), _properties(props)
+    measured, solver_arguments = _measurement(measured, solver_arguments)
+    geometry, props = as_geometry(geometry), as_properties(props)
     phase = _phase("phase", phase, geometry)
     spellings = (spelled(phase), getattr(geometry, "aliases", {}).get(phase))
     key = next((key for key in props if spelled(key) in spellings), phase)
@@ -166,7 +172,8 @@ def interface_resistance(
     >>> f"{estimate.value:.4g}"
     '3.6e-06'
     """
-    measured, geometry, props = _measured(measured), as_geometry(geometry), _properties(props)
+    measured, solver_arguments = _measurement(measured, solver_arguments)
+    geometry, props = as_geometry(geometry), as_properties(props)
     resistances = _resistances(geometry, props, between)
     scale, ends = 0.1 * min(geometry.size) / (measured or 1.0), _ends(bracket, math.inf)
     return invert(
@@ -180,13 +187,15 @@ def interface_resistance(
     )
 
 
-def _measured(measured: float | Result) -> float:
-    value = measured.value if isinstance(measured, Result) else measured
-    return checks.number("measured", value, at_least=0)
-
-
-def _properties(props: Any) -> Properties:
-    return props if isinstance(props, Properties) else Properties({} if props is None else props)
+def _measurement(
+    measured: float | Result, arguments: dict[str, Any]
+) -> tuple[float, dict[str, Any]]:
+    """The measured number, and the solver's arguments. A `Result` brings its own direction."""
+    if isinstance(measured, Result):
+        if arguments.get("direction") is None and measured.direction:
+            arguments = {**arguments, "direction": measured.direction}
+        measured = measured.value
+    return checks.number("measured", measured, at_least=0), arguments
 
 
 def _ends(bracket: Any, most: float) -> tuple[float, float]:
@@ -225,7 +234,7 @@ def _resistances(geometry: Geometry, props: Properties, between: Any) -> Callabl
             "props gives resistances by pairs of phases. Say which is unknown with "
             "between=(phase, phase), or leave them out to find one for all."
         )
-    if not isinstance(between, tuple | list) or len(between) != 2:
+    if not isinstance(between, tuple | list | np.ndarray) or len(between) != 2:
         raise InputError(f"between must be a pair of phases, not {checks.shown(between)}.")
     pair = tuple(_phase("between", phase, geometry) for phase in between)
     if not isinstance(given, dict):

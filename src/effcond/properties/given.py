@@ -30,10 +30,15 @@ class Properties(Mapping[Phase, Conductivity]):
     """
 
     def __init__(self, mapping: Mapping[Any, Any], interface_resistance: Any = 0.0) -> None:
-        if not isinstance(mapping, Mapping):
+        if not checks.is_mapping(mapping):
             raise InputError(
                 "props must map each phase to its conductivity, such as "
                 f'{{"matrix": 0.2, "inclusion": 10}}, not {checks.shown(mapping)}.'
+            )
+        if "interface_resistance" in dict(mapping.items()):
+            raise InputError(
+                "'interface_resistance' is not a phase, and would be ignored here. Give it as "
+                "Properties(props, interface_resistance=...)."
             )
         self._conductivities = {
             checks.phase_name("A key of props", phase): checked_conductivity(
@@ -68,8 +73,13 @@ class Properties(Mapping[Phase, Conductivity]):
         return "Properties({}, interface_resistance={})".format(*self._key())
 
 
+def as_properties(props: Any) -> Properties:
+    """The ``props`` of a call, which keep their resistance if they have one."""
+    return props if isinstance(props, Properties) else Properties({} if props is None else props)
+
+
 def _checked_resistance(given: Any) -> float | dict[tuple[Phase, Phase], float]:
-    if not isinstance(given, Mapping):
+    if not checks.is_mapping(given):
         return checks.number("interface_resistance", given, at_least=0, finite=False)
     table: dict[tuple[Phase, Phase], float] = {}
     for pair, value in given.items():

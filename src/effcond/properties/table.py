@@ -13,7 +13,7 @@ from effcond.geometry.base import Geometry
 from effcond.geometry.image import Image
 from effcond.geometry.labels import SEGMENT_FIRST
 from effcond.properties.conductivity import Conductivity, Uniaxial, uniaxial_tensors
-from effcond.properties.given import Properties
+from effcond.properties.given import Properties, as_properties
 from effcond.support import checks, memory
 from effcond.support.types import Array, Phase
 
@@ -39,10 +39,12 @@ class PhaseTable:
         names = geometry.phases
         if isinstance(geometry, Image) and geometry.conductivity is not None:
             if props is not None:
-                raise InputError("An Image.from_conductivity holds its own: leave out props.")
+                raise InputError(
+                    "An Image.from_conductivity holds its own conductivities: leave out props, "
+                    f"which is {checks.shown(props)}. A method goes by keyword, as method=..."
+                )
             props = {"pore": 0.0, "solid": 1.0}
-        if not isinstance(props, Properties):
-            props = Properties({} if props is None else props)
+        props = as_properties(props)
         keys = _matched(geometry, props)
         resistance = _resistances(geometry, props, keys)
         values = [props[keys[name]] for name in names]
