@@ -75,3 +75,23 @@ def test_a_section_through_bricks_has_the_right_area_and_values(at):
     corners = section.points[section.corners]
     assert abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2 == pytest.approx(6, 1e-4)
     assert section.values[:, 0] == pytest.approx(section.points @ [1, 3] + 2 * at, abs=1e-5)
+
+
+@pytest.mark.parametrize("levels", [[0.5], [0.7, 0.2], range(2)])
+def test_isotherms_come_in_any_order_and_number(ax, levels):
+    result = ec.effective_conductivity(np.zeros((4, 4), int), {0: 1}, fields=True)
+    result.plot(ax, levels=levels, colorbar=False)
+    left, right = color_at(ax, (1.5, 2)), color_at(ax, (0.2, 2))
+    assert np.array_equal(left, right) == (levels != [0.7, 0.2])
+
+
+@pytest.mark.parametrize("show", ["temperature", "flux"])
+def test_a_section_through_a_pore_is_blank(ax, show):
+    mesh = ec.box_mesh(1, (1, 1, 3)).with_regions([0, 1, 0])
+    result = ec.effective_conductivity(mesh, {0: 1, 1: 0}, direction=0, fields=True)
+    assert not result.plot(ax, show=show).collections
+
+
+def test_several_axes_are_refused(ax):
+    with pytest.raises(ec.InputError, match="one Matplotlib Axes"):
+        CORNER.plot(np.array([ax, ax]))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from effcond.errors import InputError
 from effcond.support import checks, optional
 
 # A pale background, then colors that stay distinct to color-blind readers (Okabe and Ito's).
@@ -18,7 +19,11 @@ def matplotlib(module: str) -> Any:
 
 def axes(ax: Any, size: tuple[float, float] = (5.2, 4.0)) -> Any:
     """The given axes, or those of a new figure."""
-    return ax or matplotlib("pyplot").subplots(figsize=size, layout="constrained")[1]
+    if ax is None:
+        return matplotlib("pyplot").subplots(figsize=size, layout="constrained")[1]
+    if not isinstance(ax, matplotlib("axes").Axes):
+        raise InputError(f"ax must be one Matplotlib Axes, not {checks.shown(ax)}.")
+    return ax
 
 
 def literal(text: Any) -> str:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from effcond.errors import InputError
 from effcond.geometry.base import Geometry
 from effcond.geometry.fields import Field, GridField, MeshField
 from effcond.plot import canvas
@@ -57,7 +56,7 @@ def draw_field(
     if show == "flux":
         scalar = np.linalg.norm(sheet.values[..., 1:], axis=-1)
     if np.isfinite(scalar).any():
-        steps = levels if np.iterable(levels) else _levels(scalar, checks.count("levels", levels))
+        steps = _levels(scalar, levels)
         colors = cmap or ("YlOrRd" if show == "flux" else "coolwarm")
         picture = sheet.fill(scalar, levels=steps, cmap=colors)
         if show == "flux":
@@ -98,19 +97,23 @@ def _grid_sheet(ax: Any, field: GridField, plane: Plane) -> Sheet:
 def _mesh_sheet(ax: Any, field: MeshField, plane: Plane) -> Sheet:
     values = np.column_stack([field.temperature, field.flux])
     section = triangles(field.points, field.cells, values, plane)
-    if not len(section.corners):
-        raise InputError("There is no temperature to draw on this plane. Move it with at=.")
-    mesh = canvas.matplotlib("tri").Triangulation(*section.points.T, section.corners)
-    return Sheet(section.points, section.values, *_bound((ax.tricontourf, ax.tricontour), mesh))
+    contours = _bound((ax.tricontourf, ax.tricontour), *section.points.T, section.corners)
+    return Sheet(section.points, section.values, *contours)
 
 
 def _bound(functions: tuple[Any, ...], *layout: Any) -> list[Callable[..., Any]]:
     return [functools.partial(function, *layout) for function in functions]
 
 
-def _levels(scalar: Array, count: int) -> Array:
-    """About ``count`` round steps that cover the values."""
+def _levels(scalar: Array, levels: Any) -> Array:
+    """The given steps, or about so many round ones that cover the values."""
     low, high = float(np.nanmin(scalar)), float(np.nanmax(scalar))
+    if np.iterable(levels):
+        steps = np.unique(checks.real_array("levels", list(levels)))
+        if len(steps) < 2:  # too few for a band
+            steps = np.union1d(steps, _levels(scalar, 1)[[0, -1]])
+        return steps
+    count = checks.count("levels", levels)
     if high - low <= 1e-6 * max(abs(low), abs(high)):  # uniform: one band, not its noise
         return np.array([low, high]) + np.array([-0.05, 0.05]) * (abs(high) or 1)
     slack = 1e-3 * (high - low)  # a slight overshoot earns no band of its own
