@@ -129,3 +129,31 @@ def test_a_laminate_stacks_along_its_axis():
 def test_bad_cells(make, message):
     with pytest.raises(ec.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("height", [0.37, 0.43, 0.58])
+def test_slender_shapes_that_cross_share_their_overlap_once(height):
+    w = 1e-3
+    sticks = [
+        ec.Rectangle((0.5, 0.5), (3, w), "under", degrees=70),
+        ec.Rectangle((0.5, height), (3, w), "over", degrees=100),
+    ]
+    exact = w / math.sin(math.radians(70)) - w**2 / math.sin(math.radians(30))
+    for more in [], [ec.Circle((0.1, 0.1), 0.05)]:
+        cell = ec.Cell(1, sticks + more, periodic=False)
+        assert cell.volume_fractions["under"] == pytest.approx(exact, abs=1e-12)
+
+
+def test_one_number_serves_for_equal_sides():
+    square, box = ec.Rectangle((1, 1), (0.5, 0.5)), ec.Box((1, 1, 1), (0.5, 0.5, 0.5))
+    assert ec.Cell(2, ec.Rectangle((1, 1), np.float32(0.5))) == ec.Cell((2, 2), [square])
+    assert ec.Cell(2, ec.Box((1, 1, 1), 0.5)) == ec.Cell((2, 2, 2), [box])
+
+
+def test_layers_may_be_a_mapping():
+    assert ec.laminate({"ab": 1, "cd": 3}) == ec.laminate([("ab", 1), ("cd", 3)])
+
+
+def test_a_layer_that_rounding_would_lose_is_refused():
+    with pytest.raises(ec.InputError, match="interface_resistance"):
+        ec.laminate([("metal", 1), ("film", 1e-14)])

@@ -105,3 +105,10 @@ def test_a_value_equal_to_a_threshold_goes_up(dtype):
 def test_bad_images(make, message):
     with pytest.raises(ec.InputError, match=message):
         make()
+
+
+def test_labels_may_be_objects():
+    names = np.array([["a", "b"], ["b", "b"]], dtype=object)
+    assert ec.Image(names).volume_fractions == {"a": 0.25, "b": 0.75}
+    with pytest.raises(ec.InputError, match="numbers or names"):
+        ec.Image([[0, None]])

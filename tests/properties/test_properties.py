@@ -112,3 +112,15 @@ def test_properties_are_values():
 def test_bad_properties(make, message):
     with pytest.raises(ec.InputError, match=message):
         make()
+
+
+def test_anything_with_items_is_a_mapping():
+    class Series:  # as in pandas, iteration gives the values
+        def __init__(self, entries):
+            self.items, self.values = entries.items, entries.values
+
+        def __iter__(self):
+            return iter(self.values())
+
+    given = {"a": 1, "b": 2}, {("a", "b"): 3}
+    assert ec.Properties(*map(Series, given)) == ec.Properties(*given)

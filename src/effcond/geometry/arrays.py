@@ -1,7 +1,7 @@
 """Regular arrays of fibers and spheres, and laminates."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from effcond.errors import InputError
@@ -10,6 +10,8 @@ from effcond.geometry.shapes.balls import Circle, Sphere, unit_volume
 from effcond.geometry.shapes.boxes import Box, Rectangle
 from effcond.support import checks
 from effcond.support.types import Phase
+
+THINNEST = 1e-10  # layer, as a share of its laminate
 
 # The centers in a cube of edge 1, and the distance between nearest neighbors.
 LATTICES = {
@@ -101,9 +103,10 @@ def _array(
     fraction = checks.number("fraction", fraction, at_least=0)
     touching = len(centers) * unit_volume(dim) * (nearest / 2) ** dim / math.prod(box)
     if fraction > touching * (1 + 1e-13):
+        way_out = "Use a denser lattice, or a Cell of overlapping shapes."
         raise InputError(
             f"fraction={fraction:.12g} is past touching: in this array it can be at most "
-            f"{touching:.12g}. Use a denser lattice, or a Cell of overlapping shapes."
+            f"{touching:.12g}. {'It is not a percentage.' if fraction > 1 else way_out}"
         )
     if pitch is not None and radius is not None:
         raise InputError("Give pitch or radius, not both: with fraction, each fixes the other.")
@@ -121,7 +124,7 @@ def _array(
 
 
 def laminate(
-    layers: Iterable[tuple[Phase, float]],
+    layers: Iterable[tuple[Phase, float]] | Mapping[Phase, float],
     *,
     axis: int | str = 0,
     dim: int = 2,
@@ -132,7 +135,7 @@ def laminate(
     Parameters
     ----------
     layers
-        ``(phase, thickness)`` pairs, in order along ``axis``.
+        ``(phase, thickness)`` pairs or a mapping, in order along ``axis``.
     periodic
         A periodic stack also has an interface between its last layer and its first.
 
@@ -145,6 +148,13 @@ def laminate(
     normal = checks.axis_index("axis", axis, dim)
     stack = _checked_layers(layers)
     total = sum(thickness for _, thickness in stack)
+    for phase, thickness in stack:
+        if thickness < THINNEST * total:
+            raise InputError(
+                f"The layer of {phase!r} is {thickness / total:.2g} of the stack, and below "
+                f"{THINNEST:g} rounding loses it. Give it as an interface_resistance of "
+                "thickness / conductivity."
+            )
     slab = Rectangle if dim == 2 else Box
     shapes, bottom = [], 0.0
     for phase, thickness in stack:
@@ -158,7 +168,7 @@ def laminate(
 
 def _checked_layers(layers: Any) -> list[tuple[Phase, float]]:
     try:
-        pairs = [(phase, thickness) for phase, thickness in layers]
+        pairs = [(p, t) for p, t in (layers.items() if checks.is_mapping(layers) else layers)]
     except (TypeError, ValueError):
         pairs = []
     if not pairs:

@@ -30,7 +30,8 @@ class Cell(Geometry):
     Parameters
     ----------
     size
-        The edge lengths, ``(lx, ly)`` or ``(lx, ly, lz)``.
+        The edge lengths, ``(lx, ly)`` or ``(lx, ly, lz)``. With shapes to tell the
+        dimension, one number makes a square or a cube.
     inclusions
         Shapes. Later ones paint over earlier ones. They wrap around a periodic cell and are
         clipped by any other.
@@ -57,7 +58,6 @@ class Cell(Geometry):
     size_stated: bool = True
 
     def __post_init__(self) -> None:
-        size = checks.vector("size", self.size, above=0)
         given: Any = self.inclusions
         shapes = tuple(given) if isinstance(given, Iterable) else (given,)
         for i, shape in enumerate(shapes):
@@ -65,6 +65,11 @@ class Cell(Geometry):
                 raise InputError(
                     f"inclusions[{i}] must be a shape such as Circle, not {checks.shown(shape)}."
                 )
+        if shapes and not np.iterable(self.size):
+            size = checks.lengths("size", self.size, shapes[0].dim)
+        else:
+            size = checks.vector("size", self.size, above=0)
+        for i, shape in enumerate(shapes):
             if shape.dim != len(size):
                 raise InputError(
                     f"inclusions[{i}] is a {shape.dim}-D {type(shape).__name__}, but size={size} "

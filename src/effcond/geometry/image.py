@@ -62,12 +62,10 @@ class Image(Geometry):
         array = array.transpose(order)
         if array.flags.writeable:
             array = np.array(array, dtype=array.dtype.newbyteorder("="), order="C")
-        lengths = 1.0 if spacing is None else spacing
-        lengths = lengths if np.iterable(lengths) else [lengths] * array.ndim
         self.__dict__.update(
             labels=checks.frozen(array),
             shape=array.shape,
-            voxel=checks.vector("spacing", lengths, (array.ndim,), above=0),
+            voxel=checks.lengths("spacing", 1.0 if spacing is None else spacing, array.ndim),
             size_stated=spacing is not None,
             periodic=checks.flag("periodic", periodic),
             orientation=orientation,
@@ -188,10 +186,14 @@ def _named(index: Array, names: tuple[Phase, ...]) -> Census:
 
 
 def _checked_array(labels: Any) -> Array:
+    if isinstance(labels, Image):
+        raise InputError("labels is an Image already. To change its options, pass image.labels.")
     if np.ma.is_masked(labels):
         raise InputError("The image has masked voxels. Give them a label with array.filled(label).")
     try:
         array = np.asarray(labels)
+        if array.dtype == object:  # as pandas holds names
+            array = np.array(array.tolist())
     except ValueError:
         raise InputError("The image's rows must all have the same length.") from None
     if array.ndim not in (2, 3) or array.dtype.kind not in "biufU":

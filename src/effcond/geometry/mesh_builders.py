@@ -149,7 +149,7 @@ def grid(divisions: Sequence[int], kind: str) -> tuple[Array, Array]:
 
 
 def _box(dim: int, size: Any, divisions: Any, order: int, periodic: bool) -> Mesh:
-    lengths = checks.vector("size", size if np.iterable(size) else [size] * dim, (dim,), above=0)
+    lengths = checks.lengths("size", size, dim)
     kind = _kind(dim, order)
     unit, nodes = grid(checks.counts("divisions", divisions, dim), kind)
     sides = {

@@ -1,12 +1,15 @@
 """Volume fractions of a cell: exact where shapes lie apart, else by integrating along lines."""
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from effcond.geometry.balls import Balls
-from effcond.geometry.shapes.balls import unit_volume
+from effcond.geometry.shapes.balls import Ball, unit_volume
+from effcond.geometry.shapes.boxes import Rectangle
+from effcond.geometry.shapes.ellipse import Ellipse
 from effcond.geometry.tracing import trace
 from effcond.support.types import Array
 
@@ -14,6 +17,7 @@ if TYPE_CHECKING:
     from effcond.geometry.cell import Cell
 
 LINES = 600  # along each edge of a 3-D cell
+_BATCH = 100_000  # lines at a time
 
 
 def fractions(cell: "Cell") -> list[float]:
@@ -66,15 +70,34 @@ def _of_separate_shapes(cell: "Cell") -> Array | None:
 
 def _lengths(cell: "Cell", across: Array) -> Array:
     """The length in each phase of the lines along x at ``across``; (lines, phases)."""
+    if len(across) > _BATCH:
+        return np.vstack([_lengths(cell, half) for half in np.array_split(across, 2)])
     pieces = trace(cell, 0, np.column_stack([np.zeros(len(across)), across]))
     n = len(cell.phases)
     slot = pieces.line * n + pieces.phase
     return np.bincount(slot, pieces.end - pieces.start, len(across) * n).reshape(-1, n)
 
 
-def _breaks(cell: "Cell", axis: int) -> Array:
-    levels = [shape.corners()[:, axis] for shape in cell.placed()]
+def _breaks(cell: "Cell", axis: int, more: Iterable[Array] = ()) -> Array:
+    levels = [*(shape.corners()[:, axis] for shape in cell.placed()), *more]
     return np.unique(np.concatenate([[0, cell.size[axis]], *levels]).clip(0, cell.size[axis]))
+
+
+def _crossings(cell: "Cell") -> Iterator[Array]:
+    """The heights at which outlines cross: two slender shapes can overlap between all lines."""
+    shapes = [Rectangle(tuple(np.divide(cell.size, 2)), cell.size), *cell.placed()]
+    shapes = [shape for shape in shapes if not isinstance(shape, Ball)]
+    outlines = [shape.outline() @ (1, 1j) for shape in shapes]
+    edges = [np.stack([z, np.roll(z, -1) - z]) for z in outlines]
+    low, high = np.array([shape.bounds() for shape in shapes]).reshape(-1, 2, 2).swapaxes(0, 1)
+    for i, (start, step) in enumerate(edges):
+        near = np.flatnonzero(((low[:i] < high[i]) & (low[i] < high[:i])).all(axis=1))
+        for j in near.tolist():
+            other, its_step = edges[j][..., None]
+            turn = (step.conj() * its_step).imag
+            turn[turn == 0] = np.nan
+            s, t = (((other - start).conj() * along).imag / turn for along in (its_step, step))
+            yield (start + s * step).imag[(s >= 0) & (s <= 1) & (t >= 0) & (t <= 1)]
 
 
 def _rule(points: int) -> tuple[Array, Array]:
@@ -85,14 +108,16 @@ def _rule(points: int) -> tuple[Array, Array]:
 
 
 def _integrated_area(cell: "Cell") -> Array:
-    nodes, weights = _rule(16)
+    # Between the corners and the crossings of straight edges, lengths vary linearly.
+    curved = any(isinstance(shape, Ball | Ellipse) for shape in cell.inclusions)
+    nodes, weights = _rule(16) if curved else (np.array([0.5]), np.ones(1))
 
     def integral(low: Array, width: Array) -> Array:
         lengths = _lengths(cell, (low[:, None] + width[:, None] * nodes).ravel())
         return weights @ lengths.reshape(len(low), len(nodes), -1) * width[:, None]
 
     # Halve each strip until its halves agree with it: outlines that cross make kinks.
-    breaks = _breaks(cell, 1)
+    breaks = _breaks(cell, 1, _crossings(cell))
     low, width = breaks[:-1], np.diff(breaks)
     whole, total = integral(low, width), np.zeros(len(cell.phases))
     while len(low):

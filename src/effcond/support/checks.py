@@ -21,6 +21,8 @@ def shown(value: Any) -> str:
         return f"an array of shape {value.shape}"
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if type(value).__module__.startswith("effcond."):
+        return f"this {type(value).__name__}"
     return repr(value) if isinstance(value, str) and len(value) < 200 else reprlib.repr(value)
 
 
@@ -46,7 +48,10 @@ def number(
         value = value.item()
     if not isinstance(value, float | int | numbers.Real) or isinstance(value, bool):
         raise InputError(f"{name} must be a number, not {shown(value)}.")
-    x = float(value)
+    try:
+        x = float(value)
+    except OverflowError:
+        x = math.inf if value > 0 else -math.inf
     if math.isnan(x) or (finite and math.isinf(x)):
         raise InputError(f"{name} must be a {'finite ' * finite}number, not {x}.")
     if above is not None and x <= above:
@@ -75,28 +80,38 @@ def flag(name: str, value: Any) -> bool:
     raise InputError(f"{name} must be True or False, not {shown(value)}.")
 
 
-def _entries(name: str, value: Any, lengths: Collection[int]) -> list[Any]:
+def _entries(name: str, value: Any, dims: Collection[int]) -> list[Any]:
     try:
         entries = [] if isinstance(value, str | set | dict) else list(value)
     except TypeError:
         entries = []
-    if len(entries) not in lengths:
-        wanted = " or ".join(map(str, lengths))
+    if len(entries) not in dims:
+        wanted = " or ".join(map(str, dims))
         raise InputError(f"{name} must be {wanted} numbers, one an axis, not {shown(value)}.")
     return entries
 
 
 def vector(
-    name: str, value: Any, lengths: Collection[int] = (2, 3), *, above: float | None = None
+    name: str, value: Any, dims: Collection[int] = (2, 3), *, above: float | None = None
 ) -> tuple[float, ...]:
     """One finite number an axis."""
-    return tuple([number(name, entry, above=above) for entry in _entries(name, value, lengths)])
+    return tuple([number(name, entry, above=above) for entry in _entries(name, value, dims)])
+
+
+def lengths(name: str, value: Any, dim: int) -> tuple[float, ...]:
+    """One positive length an axis. A single number serves every axis."""
+    return vector(name, value if np.iterable(value) else [value] * dim, (dim,), above=0)
 
 
 def counts(name: str, value: Any, dim: int) -> tuple[int, ...]:
     """One positive whole number an axis. A single number serves every axis."""
-    entries = [value] * dim if isinstance(value, numbers.Real) else _entries(name, value, (dim,))
+    entries = _entries(name, value if np.iterable(value) else [value] * dim, (dim,))
     return tuple(count(name, entry) for entry in entries)
+
+
+def is_mapping(value: Any) -> bool:
+    """Whether ``value`` has ``items()``. A pandas Series does, though it is no ``Mapping``."""
+    return callable(getattr(value, "items", None))
 
 
 def real_array(name: str, value: Any) -> Array:

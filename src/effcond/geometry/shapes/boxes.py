@@ -25,7 +25,7 @@ class Cuboid(Shape):
     def __post_init__(self) -> None:
         self._set(
             center=checks.vector("center", self.center, (self.dim,)),
-            size=checks.vector("size", self.size, (self.dim,), above=0),
+            size=checks.lengths("size", self.size, self.dim),
             phase=checks.phase_name("phase", self.phase),
         )
 
@@ -59,7 +59,9 @@ class Cuboid(Shape):
 
 @dataclass(frozen=True)
 class Rectangle(Cuboid):
-    """A rectangle of ``size`` (width, height), turned ``degrees`` counter-clockwise.
+    """A rectangle of ``size`` (width, height; one number for a square), turned ``degrees``.
+
+    Angles run counter-clockwise.
 
     Examples
     --------
@@ -91,7 +93,7 @@ class Rectangle(Cuboid):
 
 
 class Box(Cuboid):
-    """A box with its edges along the axes.
+    """A box with its edges along the axes. One number for ``size`` makes a cube.
 
     Examples
     --------

@@ -33,7 +33,7 @@ class Ellipse(Shape):
     def __post_init__(self) -> None:
         self._set(
             center=checks.vector("center", self.center, (2,)),
-            semi_axes=checks.vector("semi_axes", self.semi_axes, (2,), above=0),
+            semi_axes=checks.lengths("semi_axes", self.semi_axes, 2),
             phase=checks.phase_name("phase", self.phase),
             degrees=checks.number("degrees", self.degrees),
         )
