@@ -260,7 +260,7 @@ def test_bad_input(call, text):
 
 def test_a_result_is_measured_along_its_own_direction():
     array = partial(ec.rectangular_array, aspect=1.5, pitch=1)
-    measured = forward(array(0.3), two(10, 0.01), direction="y")
+    measured = ec.effective_conductivity(array(0.3), two(10, 0.01), direction="y", tol=1e-10)
     assert inverse.volume_fraction(measured, two(10, 0.01), array).value == pytest.approx(0.3)
     assert inverse.conductivity(measured, array(0.3), two(1, 0.01)).value == pytest.approx(10)
     assert inverse.interface_resistance(measured, array(0.3), two(10)).value == pytest.approx(0.01)
