@@ -28,10 +28,10 @@ CASES = {
     "ratio 1e4": (1e4, False),
     "ratio 100, periodic": (100.0, True),
 }
-# Bytes that one iteration reads and writes for each voxel, in single precision: five sweeps over
-# the links (12 each), the vectors of half the nodes (54), and on the coarse graphs, which have a
-# sixth as many nodes, 8 to 16 passes of 72 bytes (120).
-TRAFFIC = 5 * 12 + 54 + 120
+# Bytes that one iteration reads and writes for each voxel, counted from the kernels: five sweeps
+# over the links (12 each), the vectors (56), and 72 a node in each pass over a coarse graph, of
+# which there are 8 on an eighth of the nodes, 16 on a sixty-fourth, and so on (96).
+TRAFFIC = 5 * 12 + 56 + 96
 
 
 @functools.lru_cache(maxsize=1)

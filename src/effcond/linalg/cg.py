@@ -2,8 +2,7 @@
 
 Solving ``A x = b`` minimizes the energy ``E(x) = offset - 2 b·x + x·A x``. With the right offset
 this is the heat dissipated, and so the conductivity. Every iterate lies above the minimum by its
-squared error ``(x - x*)·A (x - x*)``, which is the sum of all the decrements still to come
-(Hestenes and Stiefel, 1952).
+squared error ``(x - x*)·A (x - x*)``, which is the sum of all the decrements still to come.
 """
 
 from collections.abc import Callable, Sequence

@@ -19,7 +19,7 @@ from effcond.support.types import Array
 GROWTH = 1.43  # not a root of a whole number, so that no grid repeats the lines of another
 WINDOW = 5  # grids, which span a factor of four
 MOST = 22  # grids
-SAFETY = 1.75
+SAFETY = 2.3  # covers the scatter seen on arrays and random packings, pores included
 SLOWEST = 0.1  # the least order of convergence that is reckoned with
 
 

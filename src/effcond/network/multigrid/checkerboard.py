@@ -94,7 +94,7 @@ class Checkerboard:
         """Store the links, with the plates, if there are any, across ``direction``."""
         self.links = np.zeros((2, 3, self.half), dtype)
         # Allocated here, because memory that another thread frees is not reused by this one.
-        flats = np.zeros((self.network.dim, 2 * self.half), dtype)
+        flats: Array = np.zeros((self.network.dim, 2 * self.half), dtype)
         faces = team.map(lambda axis: self._fill(axis, direction, flats[axis]), range(len(flats)))
         places, sources, axes, rises, inner, links = (
             np.concatenate(column) for column in zip(*itertools.chain(*faces), strict=True)

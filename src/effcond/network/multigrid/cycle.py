@@ -1,4 +1,4 @@
-"""The K-cycle of Notay and Vassilevski (2008) on the coarse graphs."""
+"""The K-cycle on the coarse graphs: each level is accelerated by conjugate gradients."""
 
 from typing import Any
 

@@ -11,7 +11,7 @@ from effcond.support.types import Array
 
 NONE = -(1 << 31)  # the aggregate of a node without one; it stays negative when numbers are shifted
 # Two parts are joined by links that are this share of the lesser of their diagonals. That bounds
-# the energy which smoothing leaves within an aggregate, whatever the contrast (Napov and Notay).
+# the energy which smoothing leaves within an aggregate, whatever the contrast.
 STRONG = 1 / 16
 BITS = 21  # for each of the three coordinates of a block, which are packed into one number
 REACH = 3  # links from an aggregate's first node to its farthest

@@ -29,7 +29,7 @@ class Multigrid:
         self.network, self.team = network, team
         single = tol >= 4 * SINGLE and network.contrast * max(network.shape) ** 2 <= 1e12
         self.rounding = SINGLE if single else 0.0
-        dtype = np.float32 if single else np.float64
+        dtype: Any = np.float32 if single else np.float64
         self.board = board = Checkerboard(network)
         board.fill(direction, dtype, team)
         self.parent, graph, blocks = coarsen_blocks(board, team)
