@@ -153,6 +153,31 @@ def test_each_case_has_one_thread_and_the_caller_keeps_its_own(cases, executor):
     assert np.all(done.values == 1)
 
 
+def test_overlapping_studies_give_blas_its_threads_back(cases):
+    script = """
+import concurrent.futures, sys, time
+sys.path.insert(0, sys.argv[1])
+import effcond as ec, study_cases, scipy.linalg
+from threadpoolctl import threadpool_info
+
+def late(case):
+    time.sleep(case)
+    return study_cases.most_threads(case)
+
+def study(seconds):
+    time.sleep(seconds / 4)
+    with concurrent.futures.ThreadPoolExecutor(2) as pool:
+        return ec.sweep(late, {"case": [seconds / 2, seconds]}, executor=pool).values.max()
+
+before = threadpool_info()
+with concurrent.futures.ThreadPoolExecutor(2) as pool:
+    assert list(pool.map(study, [0.1, 0.2])) == [1, 1]
+assert threadpool_info() == before
+"""
+    command = [sys.executable, "-c", script, os.path.dirname(cases.__file__)]
+    subprocess.run(command, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}, check=True, timeout=120)
+
+
 def test_a_killed_dask_worker_loses_nothing(cases, dask, tmp_path):
     marker = tmp_path / "killed"
     done = ec.sweep(partial(cases.die_once, marker=marker), {"case": range(20)}, executor=dask)

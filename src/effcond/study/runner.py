@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import queue
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor, Future
-from contextlib import suppress
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from effcond.errors import InputError
-from effcond.study.worker import Outcome, attempt, failed, process
+from effcond.study.worker import Outcome, attempt, failed, one_blas_thread, process
 from effcond.support.warn import warn
 
 
@@ -55,6 +55,15 @@ def run(
     cases: Sequence[Callable[[], Any]], executor: Executor | None, advance: Callable[[], object]
 ) -> tuple[dict[int, Outcome], bool]:
     """The outcomes by position, in order, and whether Ctrl-C cut the run short."""
+    # While the caller holds a BLAS limit of its own, only the caller's thread can change it.
+    here = executor is None or isinstance(executor, ThreadPoolExecutor)
+    with one_blas_thread() if here else nullcontext():
+        return _run(cases, executor, advance)
+
+
+def _run(
+    cases: Sequence[Callable[[], Any]], executor: Executor | None, advance: Callable[[], object]
+) -> tuple[dict[int, Outcome], bool]:
     jobs = [partial(attempt, case, process(), executor is not None) for case in cases]
     outcomes: dict[int, Outcome] = {}
     futures: list[Future[Outcome]] = []

@@ -9,6 +9,7 @@ import traceback
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -44,7 +45,7 @@ def attempt(case: Callable[[], Any], caller: tuple[str, int], shared: bool) -> O
     notices: list[Notice] = []
     with ExitStack() as stack:
         # Also in a serial run: the order of a threaded sum would change the last digits.
-        stack.enter_context(_one_blas_thread.held())
+        stack.enter_context(one_blas_thread())
         if shared:
             stack.enter_context(threads.limit(1))
         if remote:
@@ -55,6 +56,13 @@ def attempt(case: Callable[[], Any], caller: tuple[str, int], shared: bool) -> O
         except (Exception, SystemExit) as error:
             portable = _portable(error) if remote else error
             return failed(error, portable, tuple(notices))
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limit BLAS, whether its setting is the process's (OpenBLAS) or each thread's (MKL)."""
+    with _process_limit.held(), _blas().limit(limits=1):
+        yield
 
 
 def failed(
@@ -90,6 +98,8 @@ class _Shared:
             os.register_at_fork(after_in_child=self._reset)
 
     def _reset(self) -> None:
+        # A fork must not undo its parent's setting, as collecting the old stack would.
+        self._inherited = dict(vars(self))
         self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
 
     @contextmanager
@@ -116,6 +126,18 @@ def _blas() -> Any:
 
 
 @contextmanager
+def _limit_process() -> Iterator[None]:
+    # threadpoolctl lets only the thread that set a limit undo it, and the first case to start and
+    # the last to end are seldom on one thread. So a thread of its own does both.
+    with ThreadPoolExecutor(1) as keeper:
+        limit = keeper.submit(lambda: _blas().limit(limits=1).__enter__()).result()
+        try:
+            yield
+        finally:
+            keeper.submit(limit.__exit__, None, None, None).result()
+
+
+@contextmanager
 def _record_warnings() -> Iterator[None]:
     show = warnings.showwarning
 
@@ -134,5 +156,5 @@ def _record_warnings() -> Iterator[None]:
         yield
 
 
-_one_blas_thread = _Shared(lambda: _blas().limit(limits=1))
+_process_limit = _Shared(_limit_process)
 _recording = _Shared(_record_warnings)
