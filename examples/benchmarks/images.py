@@ -19,6 +19,10 @@ from harness import best_time, peak_memory, report
 from scipy import sparse
 
 import effcond as ec
+from effcond.network.multigrid.solver import Multigrid
+from effcond.network.team import Team
+from effcond.network.voxels import voxel_network
+from effcond.properties import PhaseTable
 from effcond.support import threads
 
 # name: (conductivity of the spheres, periodic)
@@ -148,8 +152,8 @@ def race(n, name, at_least):
         peers["TauFactor"] = taufactor
     times = []
     for peer, function in peers.items():
-        # A peer that is already slower than the best need not finish.
-        patience = min(times) + 8 if times else None
+        # A peer that is already slower than the best need not finish. The margin is for imports.
+        patience = min(times) + 15 if times else None
         took, value = in_child(warm_time, function, labels, k, periodic, patience=patience) or (
             0,
             0,
@@ -189,14 +193,13 @@ def bandwidth():
 
 
 def traffic(labels):
-    """Bytes a second while iterating, from the time that a tighter tolerance adds."""
-    image, props = ec.Image(labels), {0: 1.0, 1: 100.0}
-    (short, rough), (long, fine) = (
-        best_time(functools.partial(ec.effective_conductivity, image, props, direction=0, tol=tol))
-        for tol in (1e-2, 3e-7)
-    )
-    steps = fine.info["iterations"] - rough.info["iterations"]
-    return TRAFFIC * labels.size * steps / (long - short)
+    """Bytes a second in one iteration of the multigrid."""
+    image = ec.Image(labels)
+    network = voxel_network(image, PhaseTable.of(image, {0: 1.0, 1: 100.0}))
+    with Team() as team:
+        steps = Multigrid(network, 0, 1e-6, team).steps(0)
+        seconds, _ = best_time(lambda: next(steps), 6)
+    return TRAFFIC * labels.size / seconds
 
 
 def electrode(folder):
