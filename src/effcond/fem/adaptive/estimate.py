@@ -47,7 +47,11 @@ def remaining(mesh: Simplices, steps: Array, degree: int) -> Array:
         local[:, load] = powers[np.arange(len(mesh)), around.argmax(axis=1)]
     sharp = _on_ridges(mesh).any(axis=1)
     local[sharp] = np.minimum(local[sharp], _RIDGE_POWER)
-    tails = tail(np.maximum(local, _LEAST_LOCAL_POWER), degree)
+    # Deep in a corner the field is the same at every scale, and a stall there is no chance.
+    deep = sharp & (np.abs(mesh.shape).max(axis=(1, 2)) < 1e-12)
+    local[~deep] = np.maximum(local[~deep], _LEAST_LOCAL_POWER)
+    local[deep] /= 2
+    tails = tail(local, degree)
     errors = steps[1] * np.maximum(tails, _LEAST_TAIL[mesh.dim])
     before, last = steps.sum(axis=1)
     whole = last * tail(power(before, last, degree), degree)
