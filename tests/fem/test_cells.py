@@ -223,3 +223,10 @@ def test_a_thin_coating_is_an_interface_resistance():
     coated = ec.effective_conductivity(ec.Cell((1, 1, 1), [outer, inner]), props, "fem")
     bare = solve(ec.Cell((1, 1, 1), [ec.Sphere((0, 0, 0), 0.3)]), 10, 0.3)
     assert agrees(coated, bare.value, bare.error + 3e-5)
+
+
+def test_the_error_holds_deep_in_a_strong_corner(monkeypatch):
+    monkeypatch.setitem(refinement.WORK, 2, 5e6)
+    with pytest.warns(ec.ConvergenceWarning):
+        result = solve(CHECKERBOARD, 1e4)
+    assert 0 < result.value - 100 <= result.error

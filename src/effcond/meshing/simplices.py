@@ -158,7 +158,10 @@ def adjugates(shape: Array, slopes: Array) -> tuple[Array, Array]:
 
     Returned after the inverse Jacobians times them: (space axis, reference axis, m, q).
     """
-    jacobian = np.ascontiguousarray(np.tensordot(shape, slopes, (1, 2)).transpose(1, 3, 0, 2))
+    columns = (slopes.reshape(-1, slopes.shape[2]) @ shape).reshape(
+        len(shape), *slopes.shape[:2], shape.shape[2]
+    )
+    jacobian = np.ascontiguousarray(columns.transpose(3, 2, 0, 1))
     if len(jacobian) == 2:
         (a, b), (c, d) = jacobian
         adjugate = np.array([[d, -c], [-b, a]])

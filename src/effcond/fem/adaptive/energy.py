@@ -18,7 +18,7 @@ from effcond.meshing.discs.gluing import components
 from effcond.meshing.simplices import Simplices, adjugates
 from effcond.support.types import Array
 
-_CHUNK = 2**17  # integration points at a time
+_CHUNK = 2**13  # integration points at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,27 +106,29 @@ class Energy:
 
 @cache
 def _tables(dim: int, degree: int, shape_degree: int) -> tuple[Array, Array]:
-    """The slopes (q, dim, n) of the shape's modes, and the weighted products of the field's."""
+    """The slopes (q, dim, n) of the shape's modes; and the field's, by root of weight."""
     xi, weights = product_rule((dim,), 2 * degree - 2 + 2 * (shape_degree > 1) * (4 - dim))
-    slopes = modes.gradients(xi, degree)
-    products = np.einsum("q,qai,qbj->abqij", weights, slopes, slopes)
-    return modes.gradients(xi, shape_degree), products
+    slopes = np.sqrt(weights)[:, None, None] * modes.gradients(xi, degree)
+    return modes.gradients(xi, shape_degree), slopes
 
 
 def _stiffness(mesh: Simplices, tensors: Array, degree: int) -> Array:
-    slopes, products = _tables(mesh.dim, degree, mesh.degree)
-    if mesh.degree == 1:
-        slopes, products = slopes[:1], products.sum(axis=2, keepdims=True)
-    count = products.shape[-1]
-    stiffness = np.empty((len(mesh), count * count))
+    shape_slopes, slopes = _tables(mesh.dim, degree, mesh.degree)
+    count = slopes.shape[-1]
+    stiffness = np.zeros((len(mesh), count, count))
+    # BLAS gives larger products to threads, and waits long for those where the cores are busy.
+    points = 2**18 // (mesh.dim * count**2)
     step = _CHUNK // len(slopes)
     for start in range(0, len(mesh), step):
         part = slice(start, start + step)
-        adjugate, determinant = adjugates(mesh.shape[part], slopes)
+        adjugate, determinant = adjugates(mesh.shape[part], shape_slopes)
         flux = np.einsum("mij,jbmq->ibmq", tensors[mesh.phase[part]], adjugate)
-        metric = np.einsum("iamq,ibmq->mabq", adjugate / abs(determinant), flux)
-        stiffness[part] = metric.reshape(len(metric), -1) @ products.reshape(-1, count * count)
-    return stiffness.reshape(-1, count, count)
+        metric = np.einsum("iamq,ibmq->mqab", adjugate / abs(determinant), flux)
+        for first in range(0, len(slopes), points):
+            some = slopes[first : first + points]
+            weighted = (metric[:, first : first + points] @ some).reshape(len(metric), -1, count)
+            stiffness[part] += some.reshape(-1, count).T @ weighted
+    return stiffness
 
 
 @cache
