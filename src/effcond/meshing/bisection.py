@@ -30,7 +30,7 @@ def bisect(mesh: Simplices, limit: float = np.inf) -> Simplices:
         marked = np.zeros(rank.max() + 1, dtype=bool)
         while not marked[longest[wanted]].all():
             marked[longest[wanted]] = True
-            wanted = marked[rank].any(axis=1)
+            wanted = marked[rank].max(axis=1)
         mesh = _cut(mesh, rank, marked[rank], np.zeros_like(rank))
     return mesh
 
@@ -47,7 +47,7 @@ def peel(mesh: Simplices, layers: Array, limit: float = np.inf) -> Simplices:
             break
         edges = mesh.identify(2)
         near = np.isin(mesh.vertices, np.flatnonzero(layers > layer))[:, ends]
-        marked = near.any(axis=-1)
+        marked = near.max(axis=-1)
         if mesh.dim == 3:
             marked &= ~mesh.ridges
         mesh = _cut(mesh, _ranks(mesh, edges), marked, near @ np.array([-1, 1]))

@@ -84,7 +84,7 @@ def _triangles(layout: discs.Layout, degree: int) -> Patches:
     square = ELEMENTS["quad"].nodes
     weights = modes.barycentric(modes.lattice(2, degree))
     inner = [len(part) == 3 for part, _ in modes.labels(2, degree)]
-    whole = ~layout.collapsed.any(axis=1)
+    whole: Array = layout.collapsed.sum(axis=1) == 0
     pieces = [(whole, weights @ square[corners]) for corners in ([0, 1, 2], [0, 2, 3])]
     for side in range(4):
         tip, other, first, second = np.roll(square, -side, axis=0)

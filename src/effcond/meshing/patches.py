@@ -10,8 +10,8 @@ from scipy.spatial import cKDTree
 
 from effcond.geometry.elements import ELEMENTS
 from effcond.meshing import modes
-from effcond.meshing.discs.gluing import components
 from effcond.support import memory
+from effcond.support.graphs import components
 from effcond.support.types import Array
 
 
@@ -66,5 +66,5 @@ def merge(points: Array, distance: float, period: Array | None = None) -> tuple[
         box = period / distance
         tree = cKDTree(points / distance % box % box, boxsize=box)
     first, second = tree.query_pairs(1.0, output_type="ndarray").T
-    group = components(len(points), first, second)
+    group = components(len(points), [(first, second)])
     return np.unique(group, return_index=True)[1], group

@@ -37,7 +37,7 @@ def orthant(cell: Cell) -> Cell | None:
     between plates, conducts as the whole cell does.
     """
     balls = Balls.of(cell)
-    if balls is None or _gap(cell) < -TOUCHING or not np.allclose(*_room(balls), 1e-14, 0):
+    if balls is None or _gap(cell) < -TOUCHING or not _centered(balls):
         return None
     layers = [replace(ball, center=(0,) * cell.dim) for ball in cast(list[Ball], cell.inclusions)]
     return replace(cell, size=tuple(balls.size / 2), inclusions=tuple(layers), periodic=False)
@@ -110,6 +110,11 @@ def _gap(cell: Cell) -> float:
         return -math.inf
     room = _room(balls)
     return float(room[room != 0].min() / balls.radii[0] - 1)
+
+
+def _centered(balls: Balls) -> bool:
+    low, high = _room(balls)
+    return np.allclose(low, high, rtol=1e-14, atol=0)
 
 
 def _room(balls: Balls) -> Array:

@@ -14,8 +14,8 @@ from scipy import sparse
 
 from effcond.geometry.quadrature import product_rule
 from effcond.meshing import modes
-from effcond.meshing.discs.gluing import components
 from effcond.meshing.simplices import Simplices, adjugates
+from effcond.support.graphs import components
 from effcond.support.types import Array
 
 _CHUNK = 2**13  # integration points at a time
@@ -42,9 +42,8 @@ class Energy:
         side_modes = modes.on_parts(dim, degree, dim)[facets]
         # Modes are joined through facets alone: phases that touch at a point pass no heat there.
         slots = (sides[..., None] * count + side_modes)[between == 0]
-        unknowns = components(len(mesh) * count, slots[:, 0].ravel(), slots[:, 1].ravel()).reshape(
-            -1, count
-        )
+        joined = slots[:, 0].ravel(), slots[:, 1].ravel()
+        unknowns = components(len(mesh) * count, [joined]).reshape(-1, count)
         resists = (between > 0) & np.isfinite(between)
         mass = _facet_mass(mesh, sides[resists, 0], facets[resists, 0], degree)
         return Energy(
@@ -54,7 +53,7 @@ class Energy:
             sides[resists],
             side_modes[resists],
             mass / between[resists, None, None],
-            components(len(mesh), *sides[np.isfinite(between)].T),
+            components(len(mesh), [tuple(sides[np.isfinite(between)].T)]),
         )
 
     def shares(self, field: Array, lift: Array | float = 0.0) -> Array:

@@ -43,7 +43,7 @@ def climb(
     Between plates there is one load. `tol` is for the energy of each linear solve.
     """
     # Any field that has the right jumps, or the right values on the plates, serves as a lift.
-    lift = -((mesh.shift if periodic else mesh.walls > 0) @ drops)
+    lift = (mesh.shift if periodic else mesh.walls.clip(0)) @ -drops
     field = np.zeros((*energy.unknowns.shape, drops.shape[1]))
     rung = _rungs(mesh, energy, degree, drops[:, 0] != 0)
     order = np.argsort(rung, kind="stable")

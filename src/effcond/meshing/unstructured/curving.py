@@ -44,7 +44,9 @@ class Curved:
     def folded(self, among: Array | None = None) -> Array:
         """The simplices that are folded or nearly so, `among` those given."""
         among = np.arange(len(self.index)) if among is None else among
-        among = among[self.coefficients.any(axis=1)[self.index[among, self.dim + 1 :]].any(axis=1)]
+        among = among[
+            (self.coefficients != 0).max(axis=1)[self.index[among, self.dim + 1 :]].any(axis=1)
+        ]
         chunks = np.array_split(among, len(among) // 2000 + 1)
         return np.concatenate([c[~(self.jacobians(c)[1].min(axis=1) > _SOUND)] for c in chunks])
 
@@ -151,7 +153,7 @@ def untangle(mesh: Curved, size: Array) -> Array:
         np.add.at(steps, mesh.part[slots], step)
         parabolas = np.zeros(len(mesh.part), dtype=bool)
         parabolas[mesh.index[:, edges]] = True
-        moved = parabolas & ~mesh.held & steps.any(axis=1)[mesh.part]
+        moved = parabolas & ~mesh.held & (steps != 0).max(axis=1)[mesh.part]
         mesh.coefficients[moved] += steps[mesh.part[moved]]
         folded = mesh.folded(np.union1d(folded, mesh.around(moved)))
     return folded

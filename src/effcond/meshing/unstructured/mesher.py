@@ -115,7 +115,7 @@ def _mesh(
         faults = (defect + roughness * (roughness > tol) * (degree > 2)) * widths**dim / size.prod()
         # In the plane, far smaller cells than the rest are cheap, and a narrow gap can need them.
         allowed = tol * (1e-4 if dim == 2 else 0.5)
-        worst = (faults > allowed / max(np.count_nonzero(faults), 1)) & (faults.sum() > allowed)
+        worst = (faults > allowed / (np.count_nonzero(faults) or 1)) & (faults.sum() > allowed)
         centers, widths = points[cells[worst]].mean(axis=1), widths[worst]
         if dim == 2:
             cramped, room = _cramped(points, cells, gmsh.model.mesh.getNodes(0)[0])
