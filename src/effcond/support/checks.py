@@ -51,7 +51,7 @@ def number(
     try:
         x = float(value)
     except OverflowError:
-        x = math.inf if value > 0 else -math.inf
+        x = math.inf  # a whole number beyond all floats
     if math.isnan(x) or (finite and math.isinf(x)):
         raise InputError(f"{name} must be a {'finite ' * finite}number, not {x}.")
     if above is not None and x <= above:
