@@ -147,3 +147,20 @@ def test_an_option_that_is_none_is_not_given(method):
 def test_misplaced_arguments_are_named(props, options, message):
     with pytest.raises(ec.InputError, match=message):
         ec.effective_conductivity(ARRAY, props, **options)
+
+
+@pytest.mark.parametrize("method", ["fem", "network"])
+@pytest.mark.parametrize("t", [1e-3, 1e-5, 1e-7])
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_error_covers_the_rounding_of_a_thin_layer(method, t, step):
+    cell = ec.laminate([("wall", 1), ("film", t)][::step])
+    across = ec.effective_conductivity(cell, {"wall": 1, "film": t}, method, direction=0)
+    assert abs(across.value - (1 + t) / 2) <= across.error <= 1e-13 + 1e-14 / t
+    along = ec.api.solve_quietly(cell, {"wall": 1, "film": 1 / t}, method, direction=1)
+    assert abs(along.value - 2 / (1 + t)) <= along.error
+
+
+def test_a_tolerance_below_the_rounding_of_a_layer_warns():
+    cell = ec.laminate([("wall", 1), ("film", 1e-7)])
+    with pytest.warns(ec.ConvergenceWarning, match="thin layer"):
+        ec.effective_conductivity(cell, {"wall": 1, "film": 1e-7}, tol=1e-10)

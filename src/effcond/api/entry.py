@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from effcond.api.choice import candidates, given_options, package
+from effcond.api.rounding import with_rounded_faces
 from effcond.errors import ConvergenceError, ConvergenceWarning, InputError
 from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
@@ -127,6 +128,7 @@ def solve_quietly(
             f"method={result.method!r} found no finite answer. Try another method, or a lower "
             "contrast between the phases."
         )
+    result = with_rounded_faces(result, geometry, properties, tol)
     return dataclasses.replace(
         result,
         converged=bool(result.converged),

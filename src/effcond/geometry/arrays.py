@@ -11,7 +11,7 @@ from effcond.geometry.shapes.boxes import Box, Rectangle
 from effcond.support import checks
 from effcond.support.types import Phase
 
-THINNEST = 1e-10  # layer, as a share of its laminate
+THINNEST = 1e-8  # layer, as a share of its laminate
 
 # The centers in a cube of edge 1, and the distance between nearest neighbors.
 LATTICES = {
@@ -152,7 +152,7 @@ def laminate(
         if thickness < THINNEST * total:
             raise InputError(
                 f"The layer of {phase!r} is {thickness / total:.2g} of the stack, and below "
-                f"{THINNEST:g} rounding loses it. Give it as an interface_resistance of "
+                f"{THINNEST:g} rounding blurs it. Give it as an interface_resistance of "
                 "thickness / conductivity."
             )
     slab = Rectangle if dim == 2 else Box

@@ -1,0 +1,48 @@
+"""The error that no method sees: that of placing a thin layer's faces in floating point."""
+
+import dataclasses
+import sys
+
+import numpy as np
+
+from effcond.geometry.balls import Balls
+from effcond.geometry.base import Geometry
+from effcond.geometry.cell import Cell
+from effcond.geometry.tracing import SLIVER
+from effcond.properties import PhaseTable
+from effcond.result import Result, meets
+
+_SHIFT = 4 * sys.float_info.epsilon  # of a layer's two faces, as a share of the cell
+
+
+def with_rounded_faces(
+    result: Result, geometry: Geometry, properties: PhaseTable, tol: float
+) -> Result:
+    """The result with that error added. The methods for circles count their own.
+
+    A layer's share of the answer changes by no more than its thickness does. Nor by more than
+    the volume that changes phase, times the contrast between the phase and the composite.
+    """
+    if result.error_kind != "total" or not isinstance(geometry, Cell) or Balls.of(geometry):
+        return result
+    k, phases = result.tensor.diagonal(), properties.principal[properties.principal > 0]
+    if not (k > 0).any():
+        return result
+    with np.errstate(over="ignore"):
+        contrast = max(phases.max() / k[k > 0].min(), k[k > 0].max() / phases.min())
+    share = _SHIFT * min(contrast * len(geometry.inclusions), 1 / _thinnest(geometry))
+    added = share * np.where(np.eye(len(k), dtype=bool), k, np.nanmax(k))
+    error = result.tensor_error + added
+    if meets(result.tensor, result.tensor_error, tol) and not meets(result.tensor, error, tol):
+        advice = "Rounding blurs a thin layer: make it an interface_resistance, or loosen tol."
+        info = {**result.info, "advice": advice}
+        result = dataclasses.replace(result, converged=False, info=info)
+    return dataclasses.replace(result, tensor_error=error)
+
+
+def _thinnest(cell: Cell) -> float:
+    """The thinnest shape, or layer between shapes, as a share of the cell."""
+    corners = [np.zeros(cell.dim), cell.size, *(x for s in cell.placed() for x in s.bounds())]
+    gaps = np.diff(np.sort(np.divide(corners, cell.size), axis=0), axis=0)
+    thickness = min(shape.thickness for shape in cell.inclusions) / max(cell.size)
+    return min(float(gaps[gaps > SLIVER].min()), thickness)
