@@ -75,7 +75,7 @@ def test_properties_are_values():
     props = ec.Properties({"a": k, "b": 1}, {("a", "b"): math.inf})
     k[0, 0] = 9
     assert props["a"][0, 0] == 1
-    assert pickle.loads(pickle.dumps(props)) == props != ec.Properties(props)
+    assert pickle.loads(pickle.dumps(props)) == props != ec.Properties(dict(props))
 
 
 @pytest.mark.parametrize(
@@ -124,3 +124,9 @@ def test_anything_with_items_is_a_mapping():
 
     given = {"a": 1, "b": 2}, {("a", "b"): 3}
     assert ec.Properties(*map(Series, given)) == ec.Properties(*given)
+
+
+def test_a_copy_keeps_its_resistance_unless_told_otherwise():
+    props = ec.Properties({"a": 1, "b": 2}, 3)
+    assert ec.Properties(props) == props
+    assert ec.Properties(props, 0.0).interface_resistance == 0

@@ -8,6 +8,8 @@ from effcond.properties.conductivity import Conductivity, checked_conductivity
 from effcond.support import checks
 from effcond.support.types import Phase
 
+_UNSAID = float("0")  # zero, but told by its identity from a zero that the caller gives
+
 
 class Properties(Mapping[Phase, Conductivity]):
     """The conductivity of each phase, and the resistance of the interfaces between them.
@@ -22,6 +24,7 @@ class Properties(Mapping[Phase, Conductivity]):
     interface_resistance
         Temperature jump over flux, in m² K/W: one number for all interfaces, or
         ``{(phase, phase): number}`` with perfect contact elsewhere. ``inf`` is debonded.
+        If ``mapping`` is itself `Properties`, its resistance is the default.
 
     Examples
     --------
@@ -29,7 +32,9 @@ class Properties(Mapping[Phase, Conductivity]):
     10.0
     """
 
-    def __init__(self, mapping: Mapping[Any, Any], interface_resistance: Any = 0.0) -> None:
+    def __init__(self, mapping: Mapping[Any, Any], interface_resistance: Any = _UNSAID) -> None:
+        if interface_resistance is _UNSAID and isinstance(mapping, Properties):
+            interface_resistance = mapping.interface_resistance
         if not checks.is_mapping(mapping):
             raise InputError(
                 "props must map each phase to its conductivity, such as "
