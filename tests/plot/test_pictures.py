@@ -83,6 +83,7 @@ def test_isotherms_come_in_any_order_and_number(ax, levels):
     result.plot(ax, levels=levels, colorbar=False)
     left, right = color_at(ax, (1.5, 2)), color_at(ax, (0.2, 2))
     assert np.array_equal(left, right) == (levels != [0.7, 0.2])
+    assert np.ptp(right[:3]) > 0  # colored, even beyond the levels
 
 
 @pytest.mark.parametrize("show", ["temperature", "flux"])

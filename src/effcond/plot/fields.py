@@ -58,7 +58,10 @@ def draw_field(
     if np.isfinite(scalar).any():
         steps = _levels(scalar, levels)
         colors = cmap or ("YlOrRd" if show == "flux" else "coolwarm")
-        picture = sheet.fill(scalar, levels=steps, cmap=colors)
+        # Left blank, values beyond the user's levels would look like pores.
+        beyond = np.nanmin(scalar) < steps[0] or np.nanmax(scalar) > steps[-1]
+        extend = "both" if beyond else "neither"
+        picture = sheet.fill(scalar, levels=steps, cmap=colors, extend=extend)
         if show == "flux":
             _draw_arrows(ax, sheet, plane, low, high)
         elif np.nanmin(scalar) < np.nanmax(scalar):
