@@ -64,9 +64,7 @@ def solve(
         )
     from effcond.fem.homogenize import homogenize
 
-    return homogenize(
-        geometry, properties, directions, tol, fields=fields, progress=progress
-    ).result()
+    return homogenize(geometry, properties, directions, tol, fields=fields, progress=progress)
 
 
 def objection(geometry: Geometry, properties: PhaseTable) -> str | None:

@@ -48,9 +48,7 @@ def solve_cell(
 
     order = 2 if order is None else checks.choice("order", order, (1, 2))
     mesh = meshing.mesh_cell(cell, mesh_size, order)
-    result = homogenize(
-        mesh, properties, directions, tol, fields=fields, progress=progress
-    ).result()
+    result = homogenize(mesh, properties, directions, tol, fields=fields, progress=progress)
     return replace(result, tensor_error=np.full_like(result.tensor, np.nan), error_kind="total")
 
 

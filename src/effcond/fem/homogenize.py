@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from effcond.fem.joints import (
     singular,
 )
 from effcond.fem.links import Links
-from effcond.fem.loads import Solution, solve_loads
+from effcond.fem.loads import solve_loads
 from effcond.fem.outline import Outline, check_box, check_holes
 from effcond.fem.twins import twins
 from effcond.geometry.blocks import Block, Facets, facets
@@ -35,21 +34,6 @@ from effcond.support.types import Array
 _BYTES = 40  # at the peak, for each entry of an element matrix
 
 
-@dataclass(frozen=True, eq=False)
-class Homogenized(Solution):
-    """A solution with the mesh that its temperatures belong to.
-
-    That mesh has the cells of the given one, in order, and its nodes, followed by a copy of each
-    for the far side of a jump.
-    """
-
-    mesh: Mesh
-    field: MeshField | None
-
-    def result(self) -> Result:
-        return self.as_result(self.field)
-
-
 def homogenize(
     mesh: Mesh,
     properties: PhaseTable,
@@ -58,17 +42,15 @@ def homogenize(
     *,
     fields: bool = False,
     progress: bool | None = None,
-) -> Homogenized:
+) -> Result:
     """Solve a mesh. `properties` may hold more phases than the mesh, in any order."""
     entries = sum(block.nodes.size * block.nodes.shape[1] for block in mesh.blocks)
     reserve(_BYTES * entries, f"A mesh of {mesh.cell_count} cells", "Use a coarser mesh.")
     properties = _in_order(properties, mesh)
     body, split = _body(mesh, properties)
     solution = solve_loads(body, directions, tol, progress)
-    temperatures = {j: t[: len(split.points)] for j, t in solution.temperatures.items()}
-    field = _field(split, properties, temperatures[directions[0]]) if fields else None
-    answer = solution.tensor, solution.tensor_error, solution.converged, solution.info
-    return Homogenized(*answer, temperatures, solution.rounding, split, field)
+    temperature = solution.temperatures[directions[0]][: len(split.points)]
+    return solution.as_result(_field(split, properties, temperature) if fields else None)
 
 
 def _in_order(properties: PhaseTable, mesh: Mesh) -> PhaseTable:
@@ -86,6 +68,7 @@ def _in_order(properties: PhaseTable, mesh: Mesh) -> PhaseTable:
 
 
 def _body(mesh: Mesh, properties: PhaseTable) -> tuple[Body, Mesh]:
+    """The body, and the mesh with a copy of each node for the far side of a jump."""
     sides = facets(mesh.blocks)
     outlines = [Outline.of(mesh, some) for some in sides]
     check_box(mesh, outlines)
