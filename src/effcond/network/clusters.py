@@ -1,14 +1,12 @@
 """Percolation: which nodes are joined to both plates, or to themselves around the period."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from effcond.network.grid import Network, along
 from effcond.network.team import Team
+from effcond.support.graphs import components, windings
 from effcond.support.types import Array
 
 WIDE = 48  # nodes along every axis from which a column is tried first
@@ -112,40 +110,12 @@ def _label(joined: list[Array], team: Team) -> tuple[Array, Array]:
         nodes = np.flatnonzero(needed)
         return run[nodes], run[nodes + needed.strides[axis]]
 
-    tails, heads = map(np.concatenate, zip(*team.map(pairs, range(starts.ndim - 1)), strict=True))
-    return run.reshape(starts.shape), _components(int(run[-1]) + 1, tails, heads)
-
-
-def _components(count: int, tails: Array, heads: Array) -> Array:
-    graph = sparse.csr_matrix((np.ones(len(tails)), (tails, heads)), shape=(count, count))
-    return connected_components(graph, directed=False)[1]
+    links = list(team.map(pairs, range(starts.ndim - 1)))
+    return run.reshape(starts.shape), components(int(run[-1]) + 1, links)
 
 
 def _wrap(count: int, tails: list[Array], heads: list[Array]) -> tuple[Array, Array]:
-    """Merge clusters across the faces, and find the axes that each merged one winds around.
-
-    Touching two opposite faces is not enough. Each piece is placed in a copy of the cell as the
-    links lead; a cluster winds if a piece is reached again in another copy.
-    """
-    neighbors = defaultdict(list)
-    steps = np.eye(len(tails), dtype=int)
-    for step, tail, head in zip(steps, tails, heads, strict=True):
-        for code in np.unique(tail.astype(np.int64) * count + head).tolist():
-            neighbors[code // count].append((code % count, step))
-            neighbors[code % count].append((code // count, -step))
-    merged, winds = np.arange(count), np.zeros((len(tails), count), bool)
-    copy: dict[int, Array] = {}
-    for root in neighbors:
-        if root in copy:
-            continue
-        copy[root], pending = 0 * steps[0], [root]
-        while pending:
-            piece = pending.pop()
-            merged[piece] = root
-            for other, step in neighbors[piece]:
-                if other in copy:
-                    winds[:, root] |= copy[other] != copy[piece] + step
-                else:
-                    copy[other] = copy[piece] + step
-                    pending.append(other)
-    return merged, winds
+    """Merge clusters across the faces, and find which wind around each axis."""
+    steps = np.eye(len(tails), dtype=np.int8).repeat([len(some) for some in tails], axis=0)
+    merged, winds = windings(count, np.concatenate(tails), np.concatenate(heads), steps)
+    return merged, winds.T
