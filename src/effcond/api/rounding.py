@@ -42,7 +42,7 @@ def with_rounded_faces(
 
 def _thinnest(cell: Cell) -> float:
     """The thinnest shape, or layer between shapes, as a share of the cell."""
-    corners = [np.zeros(cell.dim), cell.size, *(x for s in cell.placed() for x in s.bounds())]
-    gaps = np.diff(np.sort(np.divide(corners, cell.size), axis=0), axis=0)
+    corners = np.vstack([np.zeros(cell.dim), cell.size, *(s.bounds() for s in cell.placed())])
+    gaps = np.diff(np.sort(corners / cell.size, axis=0), axis=0)
     thickness = min(shape.thickness for shape in cell.inclusions) / max(cell.size)
     return min(float(gaps[gaps > SLIVER].min()), thickness)
