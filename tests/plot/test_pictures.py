@@ -96,3 +96,11 @@ def test_a_section_through_a_pore_is_blank(ax, show):
 def test_several_axes_are_refused(ax):
     with pytest.raises(ec.InputError, match="one Matplotlib Axes"):
         CORNER.plot(np.array([ax, ax]))
+
+
+def test_a_section_keeps_the_jump_of_the_flux():
+    mesh = ec.rectangle_mesh(1, 2).with_regions([0, 0, 1, 1])
+    field = ec.effective_conductivity(mesh, {0: 1, 1: 10}, direction="y", fields=True).field
+    values = np.column_stack([field.temperature, field.flux])
+    section = triangles(field.points, field.cells, values, Plane((0, 1), None, 0.0))
+    assert np.ptp(section.values[section.corners, 2], axis=1).max() < 1e-9

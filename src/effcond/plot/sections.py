@@ -126,12 +126,14 @@ def _cut(tetrahedra: Array, level: Array) -> tuple[Array, Array]:
 
 
 def _joined(vertices: Array, cell: Array, dim: int, plane: Plane) -> Triangles:
-    """Merge the vertices that agree in place and in their first value."""
+    """Merge the vertices that agree in place and in value: a field may jump at an interface."""
     rows = vertices.reshape(-1, vertices.shape[-1])
-    keys = np.column_stack([plane.project(rows[:, :dim]), rows[:, dim : dim + 1]])
+    keys = np.column_stack([plane.project(rows[:, :dim]), rows[:, dim:]])
     if len(keys):
+        spans = np.ptp(keys, axis=0)
+        spans[3:] = np.abs(keys[:, 3:]).max(initial=0)  # a uniform flux spans only its noise
         # The odd factor keeps round coordinates off the borders of the bins.
-        keys = np.rint((keys - keys.min(axis=0)) / (np.ptp(keys, axis=0) + 1e-300) * 314159.27)
+        keys = np.rint((keys - keys.min(axis=0)) / (spans + 1e-300) * 314159.27)
     _, first, number = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     corners = number.reshape(-1, 3)
     whole = (corners != np.roll(corners, 1, axis=1)).all(axis=1)
