@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -112,3 +113,15 @@ def test_labels_may_be_objects():
     assert ec.Image(names).volume_fractions == {"a": 0.25, "b": 0.75}
     with pytest.raises(ec.InputError, match="numbers or names"):
         ec.Image([[0, None]])
+
+
+def test_an_image_becomes_a_map_of_conductivities_with_its_spacing():
+    read = ec.Image([[0.5, 1.5]], spacing=(1, 2), periodic=True)
+    image = ec.Image.from_conductivity(read)
+    assert (image.spacing, image.periodic) == ((1, 2), True)
+    assert image.conductivity.tolist() == [[0.5, 1.5]]
+    assert not ec.Image.from_conductivity(read, periodic=False).periodic
+
+
+def test_pickling_keeps_the_labels_read_only():
+    assert not pickle.loads(pickle.dumps(ec.Image(SAMPLE))).labels.flags.writeable

@@ -59,3 +59,7 @@ def test_volume_and_sides(build, arguments, volume, sides, order, rel):
 def test_bad_arguments(build, arguments, message):
     with pytest.raises(InputError, match=message):
         build(*arguments)
+
+
+def test_one_radius_makes_a_slice_of_a_disc():
+    assert np.array_equal(sector_mesh(2, 90, 3).points, sector_mesh((0, 2), 90, 3).points)

@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from effcond.support.checks import frozen
 from effcond.support.types import Phase
 
 
@@ -37,6 +40,11 @@ class Geometry:
         from effcond.plot.geometry import draw_geometry
 
         return draw_geometry(self, ax, **options)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling makes arrays writeable again.
+        for name, value in state.items():
+            self.__dict__[name] = frozen(value) if isinstance(value, np.ndarray) else value
 
     def _repr_png_(self) -> bytes | None:
         from effcond.plot.geometry import thumbnail

@@ -163,7 +163,9 @@ class Cell(Geometry):
     def to_mesh(self, mesh_size: float | None = None) -> "Mesh":
         """Mesh the cell with second-order elements about ``mesh_size`` long.
 
-        The mesh keeps the cell's phases, size and periodicity.
+        The mesh keeps the cell's phases, size and periodicity. Its sides are named ``"xmin"``,
+        ``"xmax"`` and so on. But a periodic cell of several circles has the outline of the polygons
+        around them, and no named sides: use ``periodic=False`` for a box.
         """
         from effcond.meshing.cells import mesh_cell
 

@@ -76,13 +76,17 @@ class Image(Geometry):
         """An image whose values are each voxel's conductivity, so that it needs no ``props``.
 
         Its phases are ``"solid"`` and, where the value is zero, ``"pore"``. The options are
-        those of `Image`.
+        those of `Image`. Given an `Image`, as from `read_image`, it keeps its spacing and
+        periodicity.
 
         Examples
         --------
         >>> Image.from_conductivity([[0.0, 1.5], [2.5, 3.5]]).volume_fractions
         {'pore': 0.25, 'solid': 0.75}
         """
+        if isinstance(array, Image):
+            kept = {name: getattr(array, name) for name in ("spacing", "periodic", "orientation")}
+            array, options = array.labels, {**kept, **options}
         image = cls(array, **options)
         if image.orientation is not None:
             raise InputError("A map of conductivities is isotropic: leave out orientation.")

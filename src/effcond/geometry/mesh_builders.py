@@ -86,7 +86,7 @@ def disc_mesh(radius: float, divisions: int, *, order: int = 2) -> Mesh:
 
 
 def sector_mesh(
-    radii: Sequence[float],
+    radii: float | Sequence[float],
     degrees: float | Sequence[float],
     divisions: int | Sequence[int],
     *,
@@ -97,7 +97,8 @@ def sector_mesh(
     Parameters
     ----------
     radii
-        The inner and the outer radius. With an inner radius of 0 there is no side "inner".
+        The inner and the outer radius, or the outer alone. With an inner radius of 0 there is no
+        side "inner".
     degrees
         The angle, counter-clockwise from the x axis; or the angles of the start and the end.
         A full turn closes the ring, which then has no "start" or "end".
@@ -109,7 +110,7 @@ def sector_mesh(
     >>> list(sector_mesh((1.0, 2.0), 90, (2, 4)).boundaries)
     ['inner', 'outer', 'start', 'end']
     """
-    inner, outer = checks.vector("radii", radii, (2,))
+    inner, outer = checks.vector("radii", radii if np.iterable(radii) else (0, radii), (2,))
     if not 0 <= inner < outer:
         raise InputError(f"radii must be (inner, outer) with 0 <= inner < outer, not {radii!r}.")
     start, end = checks.vector("degrees", degrees if np.iterable(degrees) else (0, degrees), (2,))
