@@ -18,7 +18,9 @@ def unsolved(monkeypatch):
     """Makes a "geometry" its own conductivity, so that sampling is tested on known means."""
 
     def echo(value, props, progress):
-        return SimpleNamespace(value=value, error=0.0, error_kind="total", converged=True)
+        return SimpleNamespace(
+            value=value, error=0.0, error_kind="total", converged=True, volume_fractions={}
+        )
 
     monkeypatch.setattr(ensembles, "effective_conductivity", echo)
 
@@ -81,13 +83,45 @@ def test_reaching_n_first_warns(unsolved):
 
 @pytest.mark.parametrize("value", [0.0, 2.5])
 def test_no_scatter_stops_at_once(unsolved, value):
-    runs = ec.ensemble(lambda _: value)
+    with pytest.warns(UserWarning, match="all 30 cells gave"):
+        runs = ec.ensemble(lambda _: value)
     assert runs.n == 30 and runs.interval == (value, value) and runs.converged
+
+
+def test_a_sample_that_misses_the_rare_percolating_image_warns():
+    def noise(seed):
+        return np.random.default_rng(seed).random((6, 6)) < 0.2
+
+    with pytest.warns(UserWarning, match="proves nothing"):
+        assert ec.ensemble(noise, {0: 0, 1: 1}, n=5).value == 0
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("fraction", "k"), [(0, 10), (0.3, 2)])
+def test_one_material_has_no_scatter_and_no_warning(fraction, k):
+    runs = ec.ensemble(partial(ec.random_fibers, fraction, 3), {"matrix": 2, "inclusion": k}, n=3)
+    assert runs.value == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda s: skewed(s),
+        lambda seed, /: skewed(seed),
+        lambda *numbers: skewed(*numbers),
+        lambda **named: skewed(**named),
+        lambda s, **named: skewed(s),
+        lambda scale=1, seed=None: scale * skewed(seed),
+    ],
+)
+def test_every_spelling_of_the_seed(unsolved, build):
+    assert ec.ensemble(build, n=3).mean == ec.ensemble(skewed, n=3).mean
 
 
 def test_one_cell_has_no_interval(unsolved):
     runs = ec.ensemble(skewed, n=1)
     assert np.isnan([runs.standard_error, *runs.interval]).all() and "1 cell" in repr(runs)
+    assert "nan" not in repr(runs) and "interval" not in repr(runs)
 
 
 def test_failures_are_left_out_and_said(unsolved):
@@ -119,6 +153,10 @@ def test_ctrl_c_keeps_the_finished_cells(unsolved):
     "bad",
     [
         {"geometry_from_seed": ec.square_array(0.5)},
+        {"geometry_from_seed": ec.random_fibers},
+        {"geometry_from_seed": lambda: CELLS()},
+        {"geometry_from_seed": lambda *, rng: CELLS(seed=rng)},
+        {"geometry_from_seed": lambda fraction, seed=None: CELLS(seed=seed)},
         {"n": 0},
         {"n": 1e9},
         {"sampling_tol": 0},

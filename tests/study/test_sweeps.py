@@ -52,7 +52,7 @@ def test_a_failure_loses_no_other_case():
 def test_if_every_case_fails_the_error_is_raised():
     with pytest.raises(TypeError, match="typo"):
         ec.sweep(layers, {"share": [0.5], "typo": [1, 2]})
-    with pytest.raises(ec.InputError, match="must return a Result or a number, not None"):
+    with pytest.raises(ec.InputError, match="must return a Result or a real number, not None"):
         ec.sweep(lambda x: None, {"x": [1]})
 
 
@@ -106,3 +106,21 @@ def test_the_table_is_short_and_text_stays_text():
 def test_bad_input(arguments, message):
     with pytest.raises(ec.InputError, match=message):
         ec.sweep(**{"function": lambda x: x, "grid": {"x": [1]}} | arguments)
+
+
+@pytest.mark.parametrize("returned", ["3", np.complex128(3 + 1j), np.array([3.0])])
+def test_what_only_converts_to_a_number_is_refused(returned):
+    with pytest.raises(ec.InputError, match="real number"):
+        ec.sweep(lambda x: returned, {"x": [1]})
+
+
+def test_nan_has_not_converged():
+    assert ec.sweep(lambda x: x, {"x": [1, np.nan]}).converged.tolist() == [True, False]
+
+
+def test_the_table_shows_the_uncertainty_of_an_estimate():
+    def fraction(k):
+        return ec.inverse.volume_fraction(k, {"matrix": 1, "inclusion": 10}, uncertainty=0.1)
+
+    done = ec.sweep(fraction, {"k": [2]})
+    assert f"± {done.results[0].uncertainty:.2g} from the measurement" in repr(done)

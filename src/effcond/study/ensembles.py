@@ -13,6 +13,7 @@ import numpy as np
 
 from effcond.api import effective_conductivity
 from effcond.errors import ConvergenceWarning, InputError
+from effcond.properties.given import as_properties
 from effcond.result import Result
 from effcond.study import display
 from effcond.study.runner import Failure, announce, as_executor, run
@@ -68,6 +69,11 @@ class Ensemble:
     def mean(self) -> float:
         """The mean of `values`; also ``float(ensemble)``."""
         return float(self.values.mean())
+
+    @property
+    def value(self) -> float:
+        """`mean`, under the name that it has in a `Result`."""
+        return self.mean
 
     @property
     def tensor(self) -> Array:
@@ -144,6 +150,8 @@ class Ensemble:
             ["error of a cell", f"{solves:.1g}{alone}" if solves >= 0 else "not estimated"],
         ]
         title = f"Ensemble of {self.n} cells"
+        if self.n == 1:
+            title, rows = title[:-1], [["value", with_error(self.mean, float(solves))], rows[-1]]
         title += f", {len(self.failures)} more failed" * bool(self.failures)
         title += ", interrupted" * self.interrupted + ", not converged" * (not self.converged)
         return title, rows
@@ -242,6 +250,13 @@ def ensemble(
             f"sampling_tol={sampling_tol:g} allows; raise n or sampling_tol, or use larger cells.",
             ConvergenceWarning,
         )
+    if runs.n > 1 and np.ptp(runs.values) == 0 and not _one_material(runs, props):
+        warn(
+            f"all {runs.n} cells gave {runs.mean:g}, so the interval has no width and proves "
+            "nothing. Check that geometry_from_seed uses its seed. If rare cells differ, as "
+            "below percolation, ask for a larger n without sampling_tol.",
+            UserWarning,
+        )
     return runs
 
 
@@ -264,8 +279,32 @@ def _solve(
 
 
 def _names_seed(function: Callable[..., Any]) -> bool:
+    """Whether to call ``function(seed=...)`` rather than ``function(...)``."""
     try:
-        parameter = inspect.signature(function).parameters.get("seed")
+        signature = inspect.signature(function)
     except ValueError:  # a built-in without a signature
         return False
-    return parameter is not None and parameter.kind != parameter.POSITIONAL_ONLY
+
+    def takes(*positional: int, **named: int) -> bool:
+        try:
+            signature.bind(*positional, **named)
+        except TypeError:
+            return False
+        return True
+
+    if takes(seed=0) and ("seed" in signature.parameters or not takes(0)):
+        return True
+    # By position, the number must not land in a parameter other than the one named seed.
+    if takes(0) and "seed" not in list(signature.parameters)[1:]:
+        return False
+    raise InputError(
+        f"geometry_from_seed must take a seed alone, but its parameters are {signature}. "
+        "Fix the others with functools.partial, as in partial(ec.random_fibers, 0.6, 30)."
+    )
+
+
+def _one_material(runs: Ensemble, props: Any) -> bool:
+    """Whether the arrangement of the phases cannot matter, so that equal values are no surprise."""
+    first, *others = as_properties(props).values() or [None]
+    alike = first is not None and all(np.array_equal(first, k) for k in others)
+    return alike or all(len(result.volume_fractions) == 1 for result in runs.results)

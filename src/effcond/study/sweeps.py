@@ -129,9 +129,11 @@ class Sweep:
         title += f", {len(self.failures)} failed" * bool(self.failures)
         title += ", interrupted" * self.interrupted
         rows = [[*self.grid, "value", ""]]
-        for record in self.records():
+        for record, result in zip(self.records(), self.results.flat, strict=True):
             notes = ["error of the solve alone"] * (record["error_kind"] == "solver")
             notes += ["not converged"] * (not record["converged"])
+            if uncertainty := getattr(result, "uncertainty", None):
+                notes.append(f"± {uncertainty:.2g} from the measurement")
             rows.append(
                 [display.parameter(record[name]) for name in self.grid]
                 + [with_error(record["value"], record["error"])]
@@ -198,22 +200,26 @@ def sweep(
 
 def _solve(function: Callable[..., Any], point: dict[str, Any]) -> Any:
     result = function(**point)
+    value = getattr(result, "value", result)
     try:
-        float(getattr(result, "value", result))
+        if isinstance(value, str | bytes) or np.ndim(value) or np.iscomplexobj(value):
+            raise TypeError  # float() would take these, and drop a part of some
+        float(value)
     except (TypeError, ValueError):
         raise InputError(
-            f"function must return a Result or a number, not {checks.shown(result)}."
+            f"function must return a Result or a real number, not {checks.shown(result)}."
         ) from None
     return result
 
 
 def _summary(result: Any) -> dict[str, Any]:
     forward = getattr(result, "result", result)  # an inverse Estimate holds its solve
+    value = math.nan if result is None else float(getattr(result, "value", result))
     return {
-        "value": math.nan if result is None else float(getattr(result, "value", result)),
+        "value": value,
         "error": float(getattr(result, "error", math.nan)),
         "error_kind": getattr(result, "error_kind", None),
-        "converged": bool(getattr(forward, "converged", result is not None)),
+        "converged": bool(getattr(forward, "converged", not math.isnan(value))),
         "lower": getattr(result, "lower", None),
         "upper": getattr(result, "upper", None),
         "method": getattr(forward, "method", None),
