@@ -174,3 +174,10 @@ def test_fit_uncertainty_matches_the_scatter_of_repeats():
 def test_bad_input(call, message):
     with pytest.raises(ec.InputError, match=message):
         call()
+
+
+def test_masked_and_missing_values_are_refused():
+    with pytest.raises(ec.InputError, match="fraction has masked"):
+        ec.models.maxwell(np.ma.array([0.1, 0.2], mask=[False, True]), 1, 2)
+    with pytest.raises(ec.InputError, match="not None"):
+        ec.models.maxwell(0.1, 1, None)

@@ -25,9 +25,11 @@ def checked(
     infinite: bool = False,
 ) -> Array:
     """`value` as an array of floats, each from `low` to `high`."""
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries; leave them out with .compressed().")
     try:
         raw = np.asarray(value)
-        if raw.dtype.kind not in "iufO":
+        if value is None or raw.dtype.kind not in "iufO":
             raise TypeError
         array = raw.astype(float)
     except (TypeError, ValueError):
