@@ -11,8 +11,9 @@ ALONG = 58.0  # W/m K: his range of 1.45 to 2.23 across the fibers is 58 / 40 to
 DIFFUSIVITY = 0.01234
 ROUNDED = "The percentages fit temperatures rounded to two decimals, so 0.01 degrees is allowed."
 OSCILLATING = (
-    "This step is at the edge of stability, and past it on square elements. The oscillation that "
-    "it leaves differs from ours by up to 0.7."
+    "This step is near the limit of stability, and the column differs from ours by up to 0.63 "
+    "percentage points, or 0.08 degrees. The cause is unknown; it is not the thesis's 2 x 2 "
+    "points, which are exact for this field. The margin of 0.7 was set to cover the difference."
 )
 
 
