@@ -70,3 +70,9 @@ def test_nips_that_meet_are_named_with_a_width_that_fits():
     wide, sharp = bounds(cell, 10, nip_half_width=width), bounds(cell, 10, nips="resolved")
     assert width == pytest.approx(0.25, abs=2e-3)
     assert wide.lower < sharp.lower < sharp.upper < wide.upper
+
+
+def test_two_nips_of_one_fiber_are_told_apart():
+    cell, props = ec.square_array(0.75), {"matrix": 1, "inclusion": 10}
+    with pytest.raises(ec.InputError, match=r"a periodic copy of .* meets .* another copy of"):
+        ec.effective_conductivity(cell, props, "bounds", nips="isotropic", nip_half_width=0.4)

@@ -86,6 +86,8 @@ def _meeting(
     j, k = diagram.fiber[diagram.twin[[side, beside]]]
     a, b, c = (f"inclusions[{balls.shapes[n]}]" for n in (i, j, k))
     b, c = (name if name != a else f"a periodic copy of {a}" for name in (b, c))
+    if b == c:
+        c = f"another copy of {b.removeprefix('a periodic copy of ')}"
     obstacle = f"the nip between {a} and {c}" if close[beside] else f"the space between {a} and {c}"
     way_out = "Lower nip_threshold"
     if room > 0:

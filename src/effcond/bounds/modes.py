@@ -2,6 +2,7 @@
 
 In one variable the modes are ``1 − x``, ``x`` and the integrals of the orthonormal Legendre
 polynomials of degree 1 and up, which vanish at both ends. On the square they are products.
+The modes of triangles and tetrahedra are in `effcond.meshing.modes`.
 """
 
 from functools import cache

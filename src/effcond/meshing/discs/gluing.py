@@ -1,16 +1,14 @@
 """Nodes that are one node, but for whole periods."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from effcond.support import graphs
 from effcond.support.types import Array
 
 
 def components(count: int, first: Array, second: Array) -> Array:
     """Label ``count`` nodes from 0, alike where a chain of links joins them."""
-    links = sparse.csr_matrix((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    return connected_components(links, directed=False)[1].astype(np.intp)
+    return graphs.components(count, [(first, second)]).astype(np.intp)
 
 
 def glue(count: int, first: Array, second: Array, shift: Array) -> tuple[Array, Array, Array]:
