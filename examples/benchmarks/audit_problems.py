@@ -46,7 +46,7 @@ def fibers(rng, method):
     length, k = scales(rng)
     closest = -1.3 if method == "network" else -2.3
     packing = ec.random_fibers(
-        rng.uniform(0.05, 0.55),
+        rng.uniform(0.05, 0.5),
         int(rng.integers(1, 6)),
         radius=length,
         radius_spread=rng.choice([0, 0.2]),
