@@ -65,3 +65,13 @@ def test_the_histogram_holds_every_cell(ax, n, contrast):
     assert runs.plot(ax=ax) is ax
     assert sum(bar.get_height() for bar in ax.containers[0]) == n
     assert ax.lines[0].get_xdata()[0] == runs.mean and ax.get_xlim()[1] < 1e-8
+
+
+def test_functions_are_shown_by_name(ax):
+    grid = {"model": [ec.models.series, ec.models.parallel]}
+    done = ec.sweep(lambda model: model(0.5, 1, 3), grid)
+    assert [tick.get_text() for tick in done.plot(ax=ax).get_xticklabels()] == [
+        "series",
+        "parallel",
+    ]
+    assert repr(done).splitlines()[2].split() == ["series", "1.5"]

@@ -154,4 +154,4 @@ def _colors(count: int) -> Sequence[Any]:
 
 
 def _text(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    return f"{value:g}" if isinstance(value, float) else str(getattr(value, "__name__", value))

@@ -10,7 +10,7 @@ def parameter(value: Any) -> str:
     """One value of a sweep's grid, in a few characters."""
     if isinstance(value, float):
         return f"{value:.10g}"
-    return value if isinstance(value, str) else checks.shown(value)
+    return value if isinstance(value, str) else getattr(value, "__name__", checks.shown(value))
 
 
 def as_text(title: str, rows: list[list[str]]) -> str:
