@@ -305,6 +305,6 @@ def _names_seed(function: Callable[..., Any]) -> bool:
 
 def _one_material(runs: Ensemble, props: Any) -> bool:
     """Whether the arrangement of the phases cannot matter, so that equal values are no surprise."""
-    first, *others = as_properties(props).values() or [None]
-    alike = first is not None and all(np.array_equal(first, k) for k in others)
+    given: list[Any] = list(as_properties(props).values())
+    alike = bool(given) and all(np.array_equal(given[0], k) for k in given)
     return alike or all(len(result.volume_fractions) == 1 for result in runs.results)
