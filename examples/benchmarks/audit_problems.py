@@ -209,7 +209,7 @@ def plain_network(image, k, resistance, axis):
 
 def voxel_elements(rng, method):
     """Random images with full tensors, against the same elements given as a mesh."""
-    image, k, resistance = blobs(rng, 2_500)
+    image, k, resistance = blobs(rng, 30_000)
     turns = np.linalg.qr(rng.normal(size=(3, image.dim, image.dim)))[0]
     tensors = turns * 10 ** rng.uniform(0, 1, (3, 1, image.dim)) @ turns.swapaxes(1, 2)
     props = ec.Properties(dict(enumerate(k[:, None, None] * tensors)), resistance)

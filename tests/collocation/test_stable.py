@@ -230,3 +230,16 @@ def test_too_many_fibers_for_memory(monkeypatch):
     monkeypatch.setattr("effcond.support.memory.capacity", lambda: 1e3)
     with pytest.raises(ec.InputError, match="2 fibers needs"):
         solve(ec.hexagonal_array(0.5), two(10))
+
+
+@pytest.mark.parametrize("harmonic", [3, 5, 7, 9])
+@pytest.mark.parametrize("array", [ec.square_array, ec.hexagonal_array])
+def test_the_error_holds_where_a_resistance_hides_a_harmonic(array, harmonic):
+    """A fiber with k / (1 + n k R / radius) = 1 does not answer harmonic n."""
+    props = ec.Properties({"matrix": 1, "inclusion": 10}, 0.9 / harmonic)
+    for fraction in (0.13, 0.35, 0.6):
+        cell = array(fraction, radius=1)
+        exact = ec.effective_conductivity(cell, props, "bounds", tol=1e-12, direction=0)
+        for tol in (1e-2, 1e-4, 1e-5, 1e-6, 2e-7):
+            result = ec.effective_conductivity(cell, props, "collocation", tol=tol)
+            assert abs(result.value - exact.value) <= result.error + exact.error

@@ -189,3 +189,16 @@ def test_a_resistive_fiber_converges_to_the_multipole_answer():
 def test_closed_necks_are_not_taken_for_an_insulator(small_grids):
     result = solve_quietly(ec.hexagonal_array(0.9), two(0), "network", direction=0)
     assert not result.converged
+
+
+@pytest.mark.parametrize("x", [0.5, 1 - 2e-10])
+def test_a_film_too_thin_for_the_grid_is_refused_and_a_thicker_one_is_right(x):
+    def along(width):
+        cell = ec.Cell((1, 1), [ec.Rectangle((x, 0.5), (width, 1))])
+        return ec.effective_conductivity(
+            cell, {"matrix": 1, "inclusion": 10}, "network", direction=1
+        )
+
+    with pytest.raises(ec.InputError, match="4e-10 of the cell apart"):
+        along(4e-10)
+    assert along(1e-7).value == pytest.approx(1 + 9e-7, abs=1e-12)

@@ -8,7 +8,7 @@ from effcond.bounds import modes
 from effcond.bounds.bracket import Bracket
 from effcond.bounds.elements import Elements
 from effcond.geometry.fields import MeshField
-from effcond.meshing.discs.gluing import components
+from effcond.support.graphs import components
 from effcond.support.types import Array
 
 #: About this many points are sampled, and at least nine in a patch.
@@ -71,7 +71,7 @@ def _flux(elements: Elements, coefficients: Array, x: Array) -> Array:
 def _carries_heat(elements: Elements, outer: Array) -> Array:
     """Whether each patch is in a connected part that the load drives heat through."""
     strength, pairs = elements.medium.strength, elements.medium.layout.pairs // 4
-    part = components(len(strength), *pairs[(strength[pairs] > 0).all(axis=1)].T)
+    part = components(len(strength), [tuple(pairs[(strength[pairs] > 0).all(axis=1)].T)])
     energy = np.bincount(part, np.minimum(strength, 1) * elements.products(outer)[0][:, 0, 0])
     return energy[part] > 1e-16
 

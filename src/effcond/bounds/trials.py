@@ -9,8 +9,9 @@ from scipy import sparse
 from effcond.bounds import modes
 from effcond.bounds.elements import Elements, variation
 from effcond.linalg.direct import factorize
-from effcond.meshing.discs.gluing import components, glue
+from effcond.meshing.discs.gluing import glue
 from effcond.meshing.discs.layout import Layout
+from effcond.support.graphs import components
 from effcond.support.types import Array
 
 #: A weight that rounding in the matrix cannot bear. Trial fields are constant there instead.
@@ -136,7 +137,7 @@ def _conforming(
     lift[:, :4] = (periods * size).reshape(count, 4, 2)
 
     # A constant has no energy, so each connected part has one vertex less to solve for.
-    part = components(count, *layout.pairs[joined].T // 4)
+    part = components(count, [tuple(layout.pairs[joined].T // 4)])
     free = np.ones(vertex.max() + 1, bool)
     free[vertex[4 * np.unique(part, return_index=True)[1]]] = False
     corners = np.flatnonzero(free[vertex])

@@ -46,12 +46,17 @@ class Multipoles:
         return self.weights * self.scaled
 
 
+def _weights(beta: Array) -> Array:
+    """√|β|, but never zero: y / √|β| still tells what a fiber receives and does not answer."""
+    return np.sqrt(abs(beta) + 1e-40)
+
+
 def solve_array(fibers: Fibers, order: int) -> Multipoles:
     """One fiber a cell. By symmetry only odd harmonics appear: real along x, imaginary along y."""
     radius = fibers.radii.item(0)
     n = np.arange(1.0, order + 1, 2)
     beta = fibers.contrast(n).ravel()
-    weights, signs = np.sqrt(abs(beta)), np.copysign(1.0, beta)
+    weights, signs = _weights(beta), np.copysign(1.0, beta)
     reach = weights * (2 * radius) ** n
     table = _array_coupling(fibers.size, n.size) if n.size > _TABLE else _array_table(fibers.size)
     coupling = table[: n.size, : n.size] * reach
@@ -94,7 +99,7 @@ def solve_cell(
     interaction.truncate(orders)
     n = np.arange(1, orders.max() + 1)
     beta = fibers.contrast(n)[:, None]
-    weights, signs = np.sqrt(abs(beta)), np.where(beta < 0, -1.0, 1.0)
+    weights, signs = _weights(beta), np.where(beta < 0, -1.0, 1.0)
     active = np.repeat((n[:, None] <= orders)[:, None], 2, axis=1)
     iterations = 0
 
@@ -135,7 +140,7 @@ def solve_cell(
     misfit, energy = ((abs(v) ** 2).sum(axis=(0, 2)) for v in (residual, y))
     return Multipoles(
         orders,
-        y,
+        y + signs * residual,  # one more reflection, which reaches harmonics of any weight
         weights,
         np.eye(2) + gain * (work + work.T) / 2,
         gain * (amplification * misfit + accuracy * energy),

@@ -80,9 +80,17 @@ def truncation(fibers: Fibers, solution: Multipoles) -> Array:
     orders, rate = solution.orders, 2 * fibers.decay
     n = np.arange(1, len(solution.scaled) + 1)[:, None]
     back = orders - n
-    window = (back >= 0) & (back < np.maximum(orders // 3, 4))
+    # A rectangle drives every second odd harmonic directly, a hexagon only every third.
+    window = (back >= 0) & (back < np.maximum(orders // 3, 4 if len(fibers) == 1 else 6))
     envelope = np.exp(-rate * np.maximum(back, 0)) * window / n
-    last = (abs(solution.scaled) ** 2 * envelope[:, None]).max(axis=0)
+    energy = abs(solution.scaled) ** 2
+    if len(fibers.radii) > 1 or fibers.resistance.any():
+        # β then varies with n and may pass through zero: a fiber that ignores the last harmonics
+        # that it receives can still answer the next.
+        later = abs(fibers.contrast(np.append(n, len(n) + np.array([1, 3, 6, len(n) + 6]))))
+        later[: len(n)] *= back < 0
+        energy *= np.maximum(later.max(axis=0) / np.maximum(solution.weights**2, 1e-40), 1)
+    last = (energy * envelope[:, None]).max(axis=0)
     beyond = 1 / np.expm1(rate)  # Σ e^(-rate k), and Σ k e^(-rate k) = beyond (1 + beyond)
     return (_SAFETY * 2 * math.pi / fibers.area) * last * beyond * (orders + 1 + beyond)
 

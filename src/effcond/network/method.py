@@ -14,7 +14,7 @@ from effcond.network.choice import SOLVERS, bytes_needed, pick_solver, settle_so
 from effcond.network.corners import BYTES, CellNetwork
 from effcond.network.kirchhoff import Solution, conduct
 from effcond.network.lines import trace_links
-from effcond.network.refinement import WINDOW, drift, grids, specks
+from effcond.network.refinement import WINDOW, drift, film, grids, specks
 from effcond.network.voxels import conductivity_scale, voxel_field, voxel_network
 from effcond.properties import PhaseTable
 from effcond.result import Result, meets
@@ -29,6 +29,11 @@ def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
         return "it takes a Cell or an Image"
     if not properties.axis_aligned:
         return "its links need every conductivity to have x, y and z as its principal axes"
+    if isinstance(geometry, Cell) and (share := film(geometry)):
+        return (
+            f"two faces lie {share:.1g} of the cell apart, too close for its grid (make them "
+            "meet, and give a film as an interface_resistance)"
+        )
     return None
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from effcond.geometry.cell import Cell
 from effcond.geometry.shapes.base import Shape
+from effcond.geometry.tracing import SLIVER
 from effcond.properties import PhaseTable
 from effcond.support.types import Array
 
@@ -20,6 +21,7 @@ GROWTH = 1.43  # not a root of a whole number, so that no grid repeats the lines
 WINDOW = 5  # grids, which span a factor of four
 MOST = 22  # grids
 SAFETY = 2.3  # covers the scatter seen on arrays and random packings, pores included
+THINNEST = 1e-9  # of the cell: faces closer than this share one plane of nodes
 SLOWEST = 0.1  # the least order of convergence that is reckoned with
 
 
@@ -38,6 +40,17 @@ def grids(cell: Cell) -> Iterator[tuple[Array, ...]]:
         yield tuple(_divide(planes, n) for planes, n in zip(faces, meshes, strict=True))
 
 
+def film(cell: Cell) -> float | None:
+    """The share of the cell between two upright faces that a grid cannot keep apart, if any.
+
+    Lines traced inside such a film would lend its conductivity to a whole row of meshes.
+    """
+    boxes = [shape.bounds() for shape in cell.placed() if _upright(shape)]
+    corners = np.vstack([np.zeros(cell.dim), cell.size, *boxes]) / cell.size
+    gaps = np.diff(np.sort(corners.clip(0, 1), axis=0), axis=0)
+    return min(gaps[(gaps > SLIVER) & (gaps < 2 * THINNEST)].tolist(), default=None)
+
+
 def _upright(shape: Shape) -> bool:
     low, high = shape.bounds()
     rounding = 1e-14 * ((abs(low) + abs(high)) / (high - low)).sum()
@@ -49,8 +62,8 @@ def _faces(cell: Cell, boxes: list[tuple[Array, Array]]) -> list[Array]:
     corners = [np.zeros(cell.dim), np.array(cell.size), *itertools.chain(*boxes)]
     faces = []
     for x, length in zip(np.transpose(corners), cell.size, strict=True):
-        x = np.unique(x[(x >= 0) & (x < length * (1 - 1e-9))])
-        faces.append(np.append(x[np.diff(x, prepend=-length) > 1e-9 * length], length))
+        x = np.unique(x[(x >= 0) & (x < length * (1 - THINNEST))])
+        faces.append(np.append(x[np.diff(x, prepend=-length) > THINNEST * length], length))
     return faces
 
 

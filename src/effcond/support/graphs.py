@@ -16,7 +16,7 @@ def components(count: int, pairs: Sequence[tuple[Array, Array]]) -> Array:
         return np.arange(count)
     a, b = (np.concatenate([side.ravel() for side in sides]) for sides in zip(*pairs, strict=True))
     graph = sparse.csr_matrix((np.ones(len(a)), (a, b)), shape=(count, count))
-    return connected_components(graph, directed=False)[1]
+    return connected_components(graph, directed=False)[1].astype(np.intp)
 
 
 def windings(count: int, tails: Array, heads: Array, steps: Array) -> tuple[Array, Array]:

@@ -2,13 +2,8 @@
 
 import numpy as np
 
-from effcond.support import graphs
+from effcond.support.graphs import components
 from effcond.support.types import Array
-
-
-def components(count: int, first: Array, second: Array) -> Array:
-    """Label ``count`` nodes from 0, alike where a chain of links joins them."""
-    return graphs.components(count, [(first, second)]).astype(np.intp)
 
 
 def glue(count: int, first: Array, second: Array, shift: Array) -> tuple[Array, Array, Array]:
@@ -22,7 +17,7 @@ def glue(count: int, first: Array, second: Array, shift: Array) -> tuple[Array, 
     ([0, 0, 1], [[0, 0], [1, 0], [0, 0]], 0)
     """
     crossing = shift.any(axis=1)
-    group = components(count, first[~crossing], second[~crossing])
+    group = components(count, [(first[~crossing], second[~crossing])])
     links = np.column_stack([group[first[crossing]], group[second[crossing]], shift[crossing]])
 
     # Only the links across the faces of the cell are left, and they are few.
