@@ -2,7 +2,7 @@
 
     python examples/benchmarks/images.py [--full] [--data FOLDER]
 
-``--full`` adds the peers at 256³ and a 512³ image, and takes about half an hour. ``--data`` names
+``--full`` adds the peers at 256³ and a 512³ image, and takes about a quarter of an hour. ``--data`` names
 a folder with ``taufactor/electrode.tiff``, the sample scan of the TauFactor project.
 """
 
@@ -122,19 +122,26 @@ def pyamg(kind, labels, k, periodic, *, exact):
     return None
 
 
-def in_child(function, *args, patience=None):
-    """Call a function in a fresh interpreter; None if it outlasts ``patience`` seconds."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        try:
-            return pool.apply_async(function, args).get(patience)
-        except multiprocessing.TimeoutError:
-            return None
-
-
-def warm_time(peer, labels, k, periodic):
+def run_peer(pipe, peer, labels, k, periodic):
     """One run of a peer, after a small one has paid for its imports."""
     peer(spheres(16), k, periodic)
-    return best_time(lambda: peer(labels, k, periodic), repeat=1)
+    pipe.send("warm")
+    pipe.send(best_time(lambda: peer(labels, k, periodic), repeat=1))
+
+
+def peer_time(peer, labels, k, periodic, patience):
+    """A peer's seconds and value in a fresh interpreter; no value if it outlasts ``patience``."""
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=run_peer, args=(sender, peer, labels, k, periodic))
+    child.start()
+    sender.close()
+    try:
+        receiver.recv()
+        return receiver.recv() if receiver.poll(patience) else (patience, None)
+    finally:
+        child.kill()
+        child.join()
 
 
 def race(n, name, at_least):
@@ -150,22 +157,19 @@ def race(n, name, at_least):
         print("  TauFactor is not installed")
     elif not periodic:
         peers["TauFactor"] = taufactor
-    times = []
-    for peer, function in peers.items():
-        # A peer that is already slower than the best need not finish. The margin is for imports.
-        patience = min(times) + 15 if times else None
-        took, value = in_child(warm_time, function, labels, k, periodic, patience=patience) or (
-            0,
-            0,
-        )
-        if value:
-            times.append(took)
-            print(f"  {peer}: {took:.1f} s, differs by {abs(value / result.value - 1):.0e}")
+    # A peer need not finish once it is slower than another, or past the target with a margin.
+    fastest, finished = max(30, 1.2 * at_least * seconds), False
+    for peer, function in reversed(peers.items()):
+        took, value = peer_time(function, labels, k, periodic, fastest)
+        if value is None:
+            print(f"  {peer}: no answer after {took:.1f} s")
         else:
-            print(f"  {peer}: stopped, slower than the best")
+            fastest, finished = min(fastest, took), True
+            print(f"  {peer}: {took:.1f} s, differs by {abs(value / result.value - 1):.0e}")
     note = f"{seconds:.2f} s, {result.info['iterations']} iterations"
     case = f"spheres {n}³, {name}: fastest peer over ours"
-    report(case, min(times) / seconds, at_least=at_least, unit="times", note=note)
+    unit = "times" if finished else "or more"
+    report(case, fastest / seconds, at_least=at_least, unit=unit, note=note)
 
 
 def measured(labels, k, periodic, direction):
