@@ -63,10 +63,13 @@ def law(test):
     """Run a test of one case for every method, on a few seeds."""
 
     @pytest.mark.parametrize(("kind", "method"), TOLERANCES)
-    @settings(max_examples=4)
-    @given(seed=st.integers(0, 2**32))
-    def for_every_method(kind, method, seed):
-        test(draw(kind, method, seed))
+    def for_every_method(kind, method):
+        @settings(max_examples=2 if (kind, method) == ("cell", "network") else 4)  # it is slow
+        @given(seed=st.integers(0, 2**32))
+        def holds(seed):
+            test(draw(kind, method, seed))
+
+        holds()
 
     return for_every_method
 

@@ -2,7 +2,7 @@
 
     python examples/benchmarks/images.py [--full] [--data FOLDER]
 
-``--full`` adds the peers at 256³ and a 512³ image, and takes about a quarter of an hour. ``--data`` names
+``--full`` adds the peers at 256³ and a 512³ image, and takes a quarter of an hour. ``--data`` names
 a folder with ``taufactor/electrode.tiff``, the sample scan of the TauFactor project.
 """
 
@@ -146,7 +146,9 @@ def peer_time(peer, labels, k, periodic, patience):
 
 def race(n, name, at_least):
     labels, (k, periodic) = spheres(n), CASES[name]
-    seconds, result = best_time(lambda: ours(labels, k, periodic))
+    # A peer's one long run averages over the machine's noise, so ours is a median, not a best.
+    runs = [best_time(lambda: ours(labels, k, periodic), 1) for _ in range(15 if n < 256 else 3)]
+    seconds, result = float(np.median([took for took, _ in runs])), runs[0][1]
     peers = {
         "PyAMG, classical": functools.partial(pyamg, "ruge_stuben_solver", exact=result.value),
         "PyAMG, aggregation": functools.partial(

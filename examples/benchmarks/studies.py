@@ -33,9 +33,12 @@ def ensemble(executor):
 
 @contextmanager
 def dask_client():
+    import dask
     from distributed import Client, LocalCluster
 
     with (
+        # Dask samples each worker's stack a hundred times a second, on cores that we need.
+        dask.config.set({"distributed.worker.profile.enabled": False}),
         tempfile.TemporaryDirectory() as folder,
         LocalCluster(
             n_workers=2,

@@ -51,6 +51,9 @@ def suits(geometry: Cell, properties: PhaseTable, tol: float) -> bool:
     circles = geometry.inclusions
     if len(circles) == 1 and circles[0].thickness < 0.99 * min(geometry.size):
         return True  # the commonest call, where the estimate would take a tenth of the time
+    shapes = geometry.inclusions
+    if len(shapes) == 1 and shapes[0].thickness < 0.99 * min(geometry.size):
+        return True  # the commonest call, spared the estimate: its order is a few hundred at most
     fibers = _fibers(geometry, properties)
     return fibers is None or stable.expected_orders(fibers, tol).max() < 0.8 * stable.limit(fibers)
 

@@ -10,6 +10,7 @@ from effcond.support import checks
 from effcond.support.types import Array, Phase
 
 CHUNK = 1 << 18  # voxels at a time, so that temporaries stay in the cache
+FEW = 8
 TABLE = 1 << 16  # labels that span less than this are looked up, not searched
 
 SEGMENT_FIRST = (
@@ -37,6 +38,12 @@ def census(labels: Array) -> Census:
         labels = labels.view(np.uint8).clip(0, 1)  # Pillow stores True as 255
     if labels.dtype.kind == "f":
         _refuse_fractions(labels)
+    if labels.dtype.kind in "iu" and labels.min() == 0 and (top := int(labels.max())) < FEW:
+        # Labels 0, 1, 2 are their own index, and are counted far quicker by comparing.
+        index = np.ascontiguousarray(labels, dtype=np.uint8)
+        counts = np.array([np.count_nonzero(index == label) for label in range(top + 1)])
+        if counts.all():
+            return Census(tuple(range(top + 1)), counts, checks.frozen(index))
     if labels.dtype.kind in "iu" and labels.max().item() - labels.min().item() < TABLE:
         return _looked_up(labels)
     values = np.unique(np.concatenate([np.unique(labels[part]) for part in chunks(labels)]))

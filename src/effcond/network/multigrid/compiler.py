@@ -29,5 +29,5 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def piece(function: Callable[..., Any]) -> Any:
     """A part of a kernel. Its arithmetic stays in the order written, so differences stay exact."""
-    options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True}
+    options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
     return numba.njit(function, fastmath={"contract", "nsz", "nnan"}, **options)
