@@ -8,7 +8,6 @@ import math
 import multiprocessing
 import os
 import sys
-import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
@@ -28,7 +27,6 @@ class Outcome(NamedTuple):
     ratio: float  # of the true error to the reported one, in the worst entry of the tensor
     overestimate: float  # NaN where rounding, or doubt about the truth, hides the true error
     warned: bool
-    seconds: float
 
 
 def audit(line, seed):
@@ -36,7 +34,6 @@ def audit(line, seed):
     problem = family(np.random.default_rng([line, seed]), method)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ec.ConvergenceWarning)
-        start = time.perf_counter()
         result = ec.effective_conductivity(
             problem.geometry, problem.props, method, tol=problem.tol, **problem.options
         )
@@ -48,14 +45,7 @@ def audit(line, seed):
     main = (result.direction,) * 2
     overestimate = error[main] / miss[main] if miss[main] > 2 * doubt[main] else math.nan
     warned = any(w.category is ec.ConvergenceWarning for w in caught)
-    return Outcome(
-        line,
-        seed,
-        np.nan_to_num(ratio, nan=np.inf),
-        overestimate,
-        warned,
-        time.perf_counter() - start,
-    )
+    return Outcome(line, seed, np.nan_to_num(ratio, nan=np.inf), overestimate, warned)
 
 
 def summary(outcomes):
@@ -69,15 +59,15 @@ def summary(outcomes):
 
 
 def print_table(outcomes):
-    print("| method | problems | number | warned | within error | worst | overestimate | seconds |")
-    print("|---" * 8 + "|")
+    print("| method | problems | number | warned | within error | worst | overestimate |")
+    print("|---" * 7 + "|")
     for line in sorted({o.line for o in outcomes}):
         own = [o for o in outcomes if o.line == line]
         within, worst, over = summary(own)
+        median = "—" if math.isnan(over) else f"{over:.1f}"
         print(
             f"| {PLAN[line][1]} | {PLAN[line][0].__name__} | {len(own)} "
-            f"| {sum(o.warned for o in own)} | {within:.1f}% | {worst:.2f} | {over:.3g} "
-            f"| {sum(o.seconds for o in own):.0f} |"
+            f"| {sum(o.warned for o in own)} | {within:.1f}% | {worst:.2f} | {median} |"
         )
     for o in outcomes:
         if o.ratio > 1:

@@ -61,7 +61,7 @@ def with_ngsolve(fraction, ratio, degree, grading):
 def arrays():
     for fraction, ratio, exact, settings in ARRAYS:
         case = f"square array {fraction}, ratio {ratio}"
-        ours, value = best_time(partial(with_effcond, fraction, ratio), repeat=50)
+        ours, value = best_time(partial(with_effcond, fraction, ratio), repeat=500)
         report(f"{case}: whole call", ours * 1e3, unit="ms")
         report(f"{case}: relative error", abs(value / exact - 1), at_most=1e-9)
         if not importlib.util.find_spec("ngsolve"):

@@ -19,16 +19,16 @@ PROPS = {"matrix": 1, "inclusion": 50}
 
 
 def solve(fraction, seed):
-    cell = ec.random_fibers(fraction, 30, min_gap=0.02, seed=seed)
+    cell = ec.random_fibers(fraction, 100, min_gap=0.02, seed=seed)
     return ec.effective_conductivity(cell, PROPS)
 
 
 def sweep(executor):
-    return ec.sweep(solve, {"fraction": [0.6, 0.5, 0.4], "seed": range(12)}, executor=executor)
+    return ec.sweep(solve, {"fraction": [0.6, 0.5, 0.4], "seed": range(6)}, executor=executor)
 
 
 def ensemble(executor):
-    return ec.ensemble(partial(ec.random_fibers, 0.5, 30), PROPS, n=36, executor=executor)
+    return ec.ensemble(partial(ec.random_fibers, 0.5, 100), PROPS, n=18, executor=executor)
 
 
 @contextmanager
@@ -54,14 +54,15 @@ def dask_client():
 
 
 def workers():
-    """The better of two runs, so the workers' start is not counted."""
-    serial = {study: best_time(partial(study, None), 2) for study in (sweep, ensemble)}
+    """Serial and shared runs alternate. The best of each counts, so not the workers' start."""
     processes = partial(ProcessPoolExecutor, 2, multiprocessing.get_context("spawn"))
     for name, start in (("processes", processes), ("Dask workers", dask_client)):
         try:
             with start() as executor:
-                for study, (alone, expected) in serial.items():
-                    shared, done = best_time(partial(study, executor), 2)
+                for study in (sweep, ensemble):
+                    runs = [best_time(partial(study, on), 1) for on in (None, executor) * 3]
+                    alone, shared = (min(took for took, _ in runs[i::2]) for i in (0, 1))
+                    (_, expected), (_, done) = runs[:2]
                     assert np.array_equal(done.values, expected.values)
                     case, note = f"{study.__name__} on two {name}", f"{alone:.1f} s serially"
                     report(case, alone / shared, at_least=1.7, unit="x", note=note)
