@@ -202,3 +202,13 @@ def test_a_film_too_thin_for_the_grid_is_refused_and_a_thicker_one_is_right(x):
     with pytest.raises(ec.InputError, match="4e-10 of the cell apart"):
         along(4e-10)
     assert along(1e-7).value == pytest.approx(1 + 9e-7, abs=1e-12)
+
+
+@pytest.mark.parametrize("resistance", [1e-4, 1e-3, 5e-3, 3e-2])
+@pytest.mark.parametrize("k", [0.8, 1, 1.25])
+def test_the_error_covers_a_resistance_too_weak_for_the_grid(k, resistance):
+    cell = ec.square_array(0.1, pitch=1)
+    props = ec.Properties({"matrix": 1, "inclusion": k}, resistance)
+    exact = ec.effective_conductivity(cell, props, "collocation").value
+    result = ec.effective_conductivity(cell, props, "network", tol=1e-2, direction=0)
+    assert abs(result.value - exact) <= result.error

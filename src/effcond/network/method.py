@@ -14,7 +14,7 @@ from effcond.network.choice import SOLVERS, bytes_needed, pick_solver, settle_so
 from effcond.network.corners import BYTES, CellNetwork
 from effcond.network.kirchhoff import Solution, conduct
 from effcond.network.lines import trace_links
-from effcond.network.refinement import WINDOW, drift, film, grids, specks
+from effcond.network.refinement import WINDOW, drag, drift, film, grids, specks
 from effcond.network.voxels import conductivity_scale, voxel_field, voxel_network
 from effcond.properties import PhaseTable
 from effcond.result import Result, meets
@@ -124,6 +124,7 @@ def _refine(cell: Cell, job: _Job) -> Result:
             tensors.append(found.energy)
             error = drift(tensors, found.error) + found.error
             error += specks(cell, job.properties, grid, np.nanmax(found.energy))
+            error += drag(cell, job.properties, grid)
             last = finer is None or not _affordable(tuple(map(len, finer)), job.solver)
             ready = len(tensors) >= WINDOW and meets(found.energy, error, job.tol)
             if (ready or last) and any(g.any() for g in links.hidden):

@@ -1,8 +1,9 @@
 """Grids of growing fineness for a cell, and the error that their answers reveal.
 
 The network converges unevenly: two grids can agree far better than either is right, and every grid
-can miss the same thin feature. So the error has three parts: the scatter and drift over the last
-five grids, the effect of layers that hold no node, and a bound on shapes too small for any line.
+can miss the same thin feature. So the error has four parts: the scatter and drift over the last
+five grids, the effect of layers that hold no node, a bound on shapes too small for any line, and
+the drag of resistive interfaces.
 """
 
 import itertools
@@ -110,3 +111,22 @@ def specks(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...], value: f
             # in parallel, nor than a perfectly conducting ball around it.
             total += 3 * value * own.volume + min(best * own.volume, 2 * value * diameter**cell.dim)
     return total / volume
+
+
+def drag(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...]) -> float:
+    """How much conductivity is lost to heat that runs along slanted, resistive interfaces.
+
+    On a staircase such heat crosses the resistance again and again. The loss is the same on every
+    grid until the meshes are as fine as the length k R, so no drift reveals it.
+    """
+    step = max((np.diff(x).max() for x in grid if len(x) > 2), default=0.0)
+    best, total = properties.principal.max(axis=1), 0.0
+    for shape in cell.inclusions if step and properties.resistance.any() else ():
+        if not _upright(shape):
+            own = cell.phases.index(shape.phase)
+            k, resistance = np.minimum(best, best[own]), properties.resistance[own]
+            lengths = k * np.where(np.isfinite(resistance), resistance, 0)
+            surface = 2 * cell.dim * shape.volume / shape.thickness
+            total += surface * (k * lengths * (step / (step + lengths)) ** 2).max()
+    # On average the share 1 - 1/dim of a gradient lies along a surface.
+    return total * (1 - 1 / cell.dim) / math.prod(cell.size)
