@@ -16,6 +16,12 @@ from harness import best_time, report
 import effcond as ec
 
 PROPS = {"matrix": 1, "inclusion": 50}
+DASK = {
+    # By default Dask samples each worker's stack a hundred times a second, and has it hand back
+    # every freed array to the system.
+    "distributed.worker.profile.enabled": False,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 
 
 def solve(fraction, seed):
@@ -37,8 +43,7 @@ def dask_client():
     from distributed import Client, LocalCluster
 
     with (
-        # Dask samples each worker's stack a hundred times a second, on cores that we need.
-        dask.config.set({"distributed.worker.profile.enabled": False}),
+        dask.config.set(DASK),
         tempfile.TemporaryDirectory() as folder,
         LocalCluster(
             n_workers=2,
