@@ -48,9 +48,6 @@ def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
 
 def suits(geometry: Cell, properties: PhaseTable, tol: float) -> bool:
     """Whether the gaps are wide enough for the method to meet `tol`, and quickly."""
-    circles = geometry.inclusions
-    if len(circles) == 1 and circles[0].thickness < 0.99 * min(geometry.size):
-        return True  # the commonest call, where the estimate would take a tenth of the time
     shapes = geometry.inclusions
     if len(shapes) == 1 and shapes[0].thickness < 0.99 * min(geometry.size):
         return True  # the commonest call, spared the estimate: its order is a few hundred at most
