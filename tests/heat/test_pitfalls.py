@@ -102,3 +102,27 @@ def test_the_tensor_of_random_fibers_goes_into_a_plane_part():
     assert abs(micro.tensor[0, 1]) > 1e-3
     assert flow(micro.to_3d("x")) == pytest.approx(40 * micro.longitudinal)
     assert flow(micro.to_3d("y")) == pytest.approx(40 * micro.to_3d("y")[0, 0])
+
+
+def spot(x, t=0.0, width=0.02):
+    return np.exp(-(((x[:, 0] - 0.9 - 0.1 * t) / width) ** 2)) / (width * np.sqrt(np.pi))
+
+
+@pytest.mark.parametrize("build", [ec.rectangle_mesh, ec.box_mesh])
+@pytest.mark.parametrize("source, flux", [(spot, 0), (0, spot), (0, lambda x, t: t * spot(x, t))])
+def test_a_load_narrower_than_the_cells(build, source, flux):
+    """Its total is 1 at t = 1: that is either met or warned of."""
+    across = (1,) * (1 if build is ec.rectangle_mesh else 2)
+
+    def problem(cells):
+        conditions = [heat.Temperature("ymin", 0), heat.Flux("ymax", flux)]
+        material = heat.Material(1, heat_capacity=1, source=source)
+        return heat.Problem(build((2, *across), (cells, *across)), material, conditions)
+
+    with pytest.warns(UserWarning, match="cells are too large for (source|the value of a Flux)"):
+        problem(4).steady(time=1)
+    with pytest.warns(UserWarning, match="cells are too large"):
+        problem(4).transient(0, end=1, step=0.1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert problem(100).steady(time=1).heat_flow("ymin") == pytest.approx(1, rel=1e-3)

@@ -45,6 +45,11 @@ class Clock:
         rounding = 8 * math.ulp(max(abs(self.start), abs(self.end)))
         yield self.end, self.step if abs(rest - self.step) <= rounding else rest
 
+    def some_times(self, most: int) -> list[float]:
+        """The ends of up to `most` steps, spread evenly from the first to the last."""
+        numbers = np.linspace(1, self.count, min(most, self.count)).round()
+        return np.minimum(self.start + numbers * self.step, self.end).tolist()
+
     def warn_of_missed_pulses(self, loads: Iterable[Scalar]) -> None:
         """Warn once if a table of time has a pulse that no step sees."""
         for load in loads:

@@ -18,6 +18,7 @@ from effcond.heat.history import History
 from effcond.heat.initial import nodal_values
 from effcond.heat.level import first_guess, require_level
 from effcond.heat.material import Material, materials_of
+from effcond.heat.sampling import warn_of_narrow_loads
 from effcond.heat.solution import Solution
 from effcond.heat.solver import Solver
 from effcond.heat.stability import Stability
@@ -136,6 +137,7 @@ class Problem:
         require_level(body, T, time)
         balance = Balance(body, time)
         T = newton.solve(balance, T, Solver(self.mesh, loads=1), limit)
+        warn_of_narrow_loads(body, T, [time])
         return Solution(self, checks.frozen(T), time)
 
     def transient(
@@ -215,6 +217,7 @@ class Problem:
                 error.args = (f"{error}. The {done} steps done are in this error's .history",)
             vars(error)["history"] = history()
             raise
+        warn_of_narrow_loads(body, last.temperature, clock.some_times(8))
         return history()
 
     def _solves(self, steps: int) -> int:
