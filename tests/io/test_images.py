@@ -116,7 +116,7 @@ class TestColors:
 
     def test_three_pages_that_tifffile_stored_as_colors(self, tmp_path):
         tifffile.imwrite(tmp_path / "a.tif", CUBE.T[:3], photometric="rgb", planarconfig="separate")
-        with pytest.warns(UserWarning, match="read as pages"):
+        with pytest.warns(UserWarning, match="read as a stack"):
             np.testing.assert_array_equal(ec.read_image(tmp_path / "a.tif").labels, CUBE[..., :3])
 
 

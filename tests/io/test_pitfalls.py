@@ -72,6 +72,14 @@ def test_a_second_channel_is_not_transparency():
         ec.read_image("scan.tif")
 
 
+@pytest.mark.parametrize("width", [3, 4])
+def test_a_narrow_stack_that_tifffile_stores_as_colors(width):
+    labels = LABELS[:width] // 100
+    pytest.importorskip("tifffile").imwrite("scan.tif", labels.T, photometric="rgb")
+    with pytest.warns(UserWarning, match="read as a stack"):
+        assert np.array_equal(ec.read_image("scan.tif").labels, labels)
+
+
 def slices(folder, numbers):
     names = [folder / f"z{number}.npy" for number in numbers]
     for z, name in enumerate(names):
@@ -87,6 +95,20 @@ def test_slices_named_by_their_depth(numbers, tmp_path):
     names = slices(tmp_path, numbers)
     for path in tmp_path, names, iter(names):
         assert np.array_equal(ec.read_image(path).labels, LABELS)
+
+
+@pytest.mark.parametrize(
+    "numbers",
+    [
+        [f"_{n}" for n in range(-1, 4)],
+        [f"={n}" for n in range(-12, -7)],
+        [f"_{n / 4}" for n in range(-2, 3)],
+        [f"-{n}" for n in range(8, 13)],
+    ],
+)
+def test_slices_with_a_minus_sign_or_a_hyphen(numbers, tmp_path):
+    slices(tmp_path, numbers)
+    assert np.array_equal(ec.read_image(tmp_path).labels, LABELS)
 
 
 def test_a_list_that_was_sorted_as_text(tmp_path):

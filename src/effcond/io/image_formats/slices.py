@@ -20,8 +20,9 @@ from effcond.io.source import MissingFileError, existing_file, reading
 from effcond.support import checks
 from effcond.support.warn import warn
 
-_DIGITS = re.compile(r"\d+")
-_DECIMALS = re.compile(r"\d+(?:\.\d+)?")
+# A hyphen is a minus sign where it cannot be a separator: in z_-3 or -3, but not in slice-3.
+_DIGITS = re.compile(r"(?:(?<![^_=/\\])-)?\d+")
+_DECIMALS = re.compile(_DIGITS.pattern + r"(?:\.\d+)?")
 
 
 def listed(path: Path) -> list[Path]:

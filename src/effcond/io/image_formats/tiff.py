@@ -25,6 +25,7 @@ from effcond.support.warn import warn
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
 
 _INKS = 5  # the photometric interpretation of CMYK
+_DARK = 32  # colors that are all below this look black
 # tifffile only logs these, and returns fewer pages, or pages of zeros.
 _DAMAGE = re.compile(
     r"invalid (page )?offset|corrupted (file|tag list)|circular|missing (data|\d+|files|required)"
@@ -123,10 +124,10 @@ def _as_pages(source: Any, from_array: bool = False) -> Array:
     values, axes = source.asarray(), source.axes
     if values.dtype == bool:
         values = values.astype(np.uint8)
-    if from_array and axes == "SYX" and (values != values[0]).any():
+    if from_array and _is_thin_stack(values, axes):
         warn(
-            f"The TIFF's {len(values)} color planes are read as pages: tifffile stores an array "
-            "of 3 or 4 pages that way unless it is given photometric='minisblack'."
+            f"The TIFF's colors are read as a stack of {values.shape} voxels: tifffile stores an "
+            "array 3 or 4 thick as colors unless it is given photometric='minisblack'."
         )
         return values
     if from_array and values.ndim == 3 and (values.shape[2] == 1 or "Y" not in axes):
@@ -142,6 +143,14 @@ def _as_pages(source: Any, from_array: bool = False) -> Array:
         warn(f"The TIFF's {values.shape[axes.index('C')]} channels are read as pages along z.")
     values = values.transpose(first + last).reshape(-1, *(values.shape[i] for i in last))
     return _as_colors(values, source.keyframe) if values.ndim == 4 else values
+
+
+def _is_thin_stack(values: Array, axes: str) -> bool:
+    """Whether colors are more likely voxels: in planes of their own, or too dark for a picture."""
+    if axes == "SYX":
+        return bool((values != values[0]).any())
+    dark = axes == "YXS" and values.dtype.kind in "iu" and values.max() < _DARK
+    return bool(dark and values.shape[2] in (3, 4) and (values != values[..., :1]).any())
 
 
 def _as_colors(samples: Array, page: Any) -> Array:
