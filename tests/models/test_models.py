@@ -161,6 +161,7 @@ def test_fit_uncertainty_matches_the_scatter_of_repeats():
         (lambda: models.series([0.1, 0.2], 1, [1, 2, 3]), "do not broadcast"),
         (lambda: models.maxwell(0.5, 1, 2, dim=1), "dim must be"),
         (lambda: models.springer_tsai(0.8, 1, 2), "at most π/4"),
+        (lambda: models.series(0.5, 1e-200, 1e200), "1e300 times"),
         (lambda: models.lewis_nielsen(0.9, 1, 2), "max_fraction=0.82"),
         (lambda: models.fit_off_axis([10, 10], [5, 5.1]), "do not determine"),
         (lambda: models.fit_off_axis([10], [5]), "do not determine"),

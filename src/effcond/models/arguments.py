@@ -75,6 +75,8 @@ def in_matrix(relative: Callable[[Array], Array], f: Array, km: Array, ki: Array
 
     The pure phases and an insulating matrix, where such formulas read 0/0, take their limits.
     """
+    if np.any((km > 0) & (ki * 1e-300 > km)):
+        raise InputError("k_inclusion must be at most 1e300 times k_matrix; check their units.")
     with np.errstate(divide="ignore", invalid="ignore"):
         k = km * relative(ki / km)
     return plain(np.select([f == 0, f == 1, km == 0], [km, ki, 0.0], k))
