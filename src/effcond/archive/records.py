@@ -19,6 +19,7 @@ from effcond import errors
 from effcond.errors import InputError
 from effcond.geometry.image import Image
 from effcond.geometry.mesh import Mesh
+from effcond.geometry.periodic import PartlyPeriodic
 from effcond.properties import Properties, Uniaxial
 from effcond.properties.solved import Section
 from effcond.study import Sensitivities
@@ -212,6 +213,9 @@ class Codec(NamedTuple):
 CODECS = {
     "Image": Codec(Image, _image_parts, _image),
     "Mesh": Codec(Mesh, _mesh_parts, _mesh),
+    "PartlyPeriodic": Codec(
+        PartlyPeriodic, lambda flags: {"flags": list(flags)}, lambda flags: PartlyPeriodic(flags)
+    ),
     "Properties": Codec(Properties, _properties_parts, _properties),
     "Section": Codec(
         Section, lambda k: {"tensor": np.array(k)}, lambda tensor: tensor.view(Section)

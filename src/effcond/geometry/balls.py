@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from effcond.geometry.periodic import axis_flags, wrapped
 from effcond.geometry.shapes.balls import Ball
 from effcond.support.types import Array
 
@@ -31,8 +32,8 @@ class Balls:
     """The circles or spheres of a cell, with concentric ones joined into one coated ball."""
 
     size: Array  # (dim,)
-    periodic: bool
-    centers: Array  # (n, dim), wrapped into a periodic cell
+    periodic: bool  # as in the cell; see `periodic_axes`
+    centers: Array  # (n, dim), wrapped along the periodic axes
     radii: Array  # (n,), outermost
     layers: tuple[tuple[tuple[float, int], ...], ...]  # (radius, index of phase), outermost first
     shapes: tuple[int, ...]  # the outermost shape's place in cell.inclusions
@@ -49,11 +50,16 @@ class Balls:
             cell.__dict__["_balls"] = _group(cell) if only_balls else None
         return cell.__dict__["_balls"]
 
+    @property
+    def periodic_axes(self) -> tuple[bool, ...]:
+        """For each axis, whether the cell repeats along it."""
+        return axis_flags(self.periodic, len(self.size))
+
     def pairs(self, reach: float) -> Pairs:
         """Every pair whose gap is at most the length ``reach``."""
         n, dim = self.centers.shape
         farthest = 2 * self.radii.max(initial=0) + reach
-        cells = [int(farthest / side) + 1 if self.periodic else 0 for side in self.size.tolist()]
+        cells = np.where(self.periodic_axes, farthest // self.size + 1, 0).astype(int).tolist()
         shifts = np.array(list(itertools.product(*(range(-m, m + 1) for m in cells)))) * self.size
         copies = (shifts[:, None] + self.centers).reshape(-1, dim)
         if n <= FEW:
@@ -77,7 +83,8 @@ class Balls:
 
     @cached_property
     def _overlap(self) -> str | None:
-        if self.periodic and 2 * self.radii.max(initial=0) > self.size.min() * (1 + TOUCHING):
+        period = self.size.min(where=self.periodic_axes, initial=np.inf)
+        if 2 * self.radii.max(initial=0) > period * (1 + TOUCHING):
             return f"inclusions[{self.shapes[self.radii.argmax()]}] overlaps its own periodic copy"
         if len(self.radii) < 2:
             return None
@@ -95,11 +102,12 @@ class Balls:
 def _group(cell: "Cell") -> Balls:
     grid = 2**40  # centers in one square of this grid over the cell are the same center
     stacks: dict[tuple[int, ...], list[tuple[float, int, int]]] = {}
-    centers = []
+    centers, axes = [], cell.periodic_axes
     for number, ball in enumerate(cell.inclusions):
         assert isinstance(ball, Ball)
         spot = [round(x / side * grid) for x, side in zip(ball.center, cell.size, strict=True)]
-        stack = stacks.setdefault(tuple([n % grid for n in spot] if cell.periodic else spot), [])
+        spot = [n % grid if periodic else n for n, periodic in zip(spot, axes, strict=True)]
+        stack = stacks.setdefault(tuple(spot), [])
         if not stack:
             centers.append(ball.center)
         stack[:] = [layer for layer in stack if layer[0] > ball.radius]
@@ -110,8 +118,7 @@ def _group(cell: "Cell") -> Balls:
     return Balls(
         size,
         cell.periodic,
-        # Twice, because a tiny negative number modulo 1 rounds to 1.
-        points % size % size if cell.periodic else points,
+        wrapped(points, size, axes),
         np.array([stack[0][0] for stack in stacks.values()]),
         tuple(tuple(layer[:2] for layer in stack) for stack in stacks.values()),
         tuple(stack[0][2] for stack in stacks.values()),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from effcond.geometry.periodic import axis_flags
 from effcond.support.checks import frozen, keywords
 from effcond.support.ranks import ALONE, Ranks, Slab, not_distributed
 from effcond.support.types import Axes, GeometryPlotOptions, MeshioMesh, Phase, Unpack
@@ -35,6 +36,11 @@ class Geometry:
     #: Whether ``orientation`` holds the axes of a cell's shapes. Those go to a `Uniaxial` alone,
     #: and other tensors stay as they are, as in the cell.
     _from_shapes: bool = False
+
+    @property
+    def periodic_axes(self) -> tuple[bool, ...]:
+        """For each axis, whether the geometry repeats along it."""
+        return axis_flags(self.periodic, self.dim)
 
     @property
     def ranks(self) -> Ranks:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from effcond.geometry.analysis.volumes import fractions
 from effcond.geometry.base import Geometry
 from effcond.geometry.grains import Grains
 from effcond.geometry.image import Image
+from effcond.geometry.periodic import PartlyPeriodic, checked_periodic, wrapped
 from effcond.geometry.shapes.base import Shape
 from effcond.support import checks, memory, units
 from effcond.support.types import Array, Phase
@@ -38,10 +39,12 @@ class Cell(Geometry):
         The edge lengths, ``(lx, ly)`` or ``(lx, ly, lz)``. With shapes to tell the
         dimension, one number makes a square or a cube.
     inclusions
-        Shapes. Later ones paint over earlier ones. They wrap around a periodic cell and are
-        clipped by any other.
+        Shapes. Later ones paint over earlier ones. They wrap around the periodic axes, and
+        are clipped along the others.
     periodic
-        If false, the cell is measured between two isothermal plates.
+        True, False, or one of them for each axis. The two faces across an axis that is not
+        periodic are isothermal plates when heat flows along it, and are insulated otherwise.
+        ``(True, True, False)`` is a bond line: endless along x and y, with plates across z.
     background
         The phase where there is no shape.
     size_stated
@@ -58,7 +61,7 @@ class Cell(Geometry):
     size: tuple[float, ...]
     inclusions: tuple[Shape, ...] = ()
     _: KW_ONLY
-    periodic: bool = True
+    periodic: bool = True  # or a `PartlyPeriodic`, which refuses to be read as one flag
     background: Phase = "matrix"
     size_stated: bool = True
 
@@ -69,7 +72,7 @@ class Cell(Geometry):
             size: ArrayLike,
             inclusions: Shape | Iterable[Shape] = (),
             *,
-            periodic: bool = True,
+            periodic: bool | Sequence[bool] = True,
             background: Phase = "matrix",
             size_stated: bool = True,
         ) -> None: ...
@@ -95,7 +98,7 @@ class Cell(Geometry):
         self.__dict__.update(
             size=size,
             inclusions=shapes,
-            periodic=checks.flag("periodic", self.periodic),
+            periodic=checked_periodic(self.periodic, len(size)),
             background=checks.phase_name("background", self.background),
         )
 
@@ -132,17 +135,19 @@ class Cell(Geometry):
         The margin is a share of each side. By default a copy that only touches a face, within
         rounding, stays out.
         """
-        placed = []
+        placed, axes = [], self.periodic_axes
         for i, shape in enumerate(self.inclusions):
             low, high = np.divide(shape.bounds(), self.size)
             shifts = [
                 range(math.floor(-margin - b) + 1, math.ceil(1 + margin - a))
                 for a, b in zip(low, high, strict=True)
             ]
-            if not self.periodic:
-                if all(0 in shift for shift in shifts):
-                    placed.append((i, shape))
+            if not all(own or 0 in s for s, own in zip(shifts, axes, strict=True)):
+                continue  # it lies beyond a wall
+            if not any(axes):
+                placed.append((i, shape))
                 continue
+            shifts = [s if own else range(1) for s, own in zip(shifts, axes, strict=True)]
             if math.prod(s.stop - s.start for s in shifts) > MAX_COPIES:
                 raise InputError(
                     f"inclusions[{i}] wraps around the cell of size {self.size} more than "
@@ -154,7 +159,7 @@ class Cell(Geometry):
 
     def phase_at(self, points: Array) -> Array:
         """The index into ``phases`` at each of ``points``, (n, dim)."""
-        points = np.mod(points, self.size) if self.periodic else np.asarray(points, dtype=float)
+        points = wrapped(points, self.size, self.periodic_axes)
         index = np.zeros(len(points), dtype=int)
         order = np.argsort(points[:, 0], kind="stable")
         x = points[order, 0]
@@ -171,6 +176,7 @@ class Cell(Geometry):
         spheroids as its ``orientation``. A warning says if the voxels join shapes that lie apart,
         break a shape or a coat, or lose one.
         """
+        self._refuse_if_partly_periodic("An Image")
         shape = checks.counts("shape", shape, self.dim)
         memory.require(6.0 * math.prod(shape), f"An image of shape {shape}", "Use fewer voxels.")
         voxel = np.divide(self.size, shape)
@@ -196,6 +202,7 @@ class Cell(Geometry):
         """
         from effcond.meshing.cells import mesh_cell, unresolved
 
+        self._refuse_if_partly_periodic("A Mesh")
         grains = Grains.of(self, self.phases)
         mesh = mesh_cell(grains.cell, mesh_size)
         if grains.axes.any():
@@ -208,6 +215,14 @@ class Cell(Geometry):
                 "or move them apart."
             )
         return mesh
+
+    def _refuse_if_partly_periodic(self, kind: str) -> None:
+        if isinstance(self.periodic, PartlyPeriodic):
+            raise InputError(
+                f"{kind} is periodic along all axes or none, but this Cell has "
+                f"periodic={self.periodic}. Convert the same box with walls all around: "
+                "ec.Cell(cell.size, cell.placed(), periodic=False)."
+            )
 
     def warn_of_unseen_shapes(self) -> None:
         """Warn of shapes that have no effect: outside, hidden, or of the background's phase."""

@@ -23,7 +23,7 @@ def separate_particles(cell: "Cell") -> bool:
 
 
 def _separate(cell: "Cell") -> bool:
-    if not (cell.dim == 3 and cell.periodic and cell.inclusions):
+    if not (cell.dim == 3 and all(cell.periodic_axes) and cell.inclusions):
         return False
     extents = np.array([np.ptp(shape.bounds(), axis=0) for shape in cell.inclusions])
     if (extents > _LONGEST * np.array(cell.size)).any():

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from effcond.geometry.periodic import wrapped
 from effcond.support.types import Array
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ def trace(cell: "Cell", axis: int, points: Array) -> Segments:
 
 def _spans(cell: "Cell", axis: int, points: Array) -> list[Array]:
     """The line, entry, exit and phase of every span of every shape, in painting order."""
-    points = np.mod(points, cell.size) if cell.periodic else np.asarray(points, dtype=float)
+    points = wrapped(points, cell.size, cell.periodic_axes)
     across = [i for i in range(cell.dim) if i != axis]
     order = np.argsort(points[:, across[0]], kind="stable")
     level = points[order, across[0]]

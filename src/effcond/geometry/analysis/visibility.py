@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from effcond.geometry.analysis.tracing import SLIVER, trace
+from effcond.geometry.analysis.volumes import uncut
 from effcond.geometry.balls import Balls
 from effcond.geometry.shapes.base import Shape
 from effcond.support.types import Array
@@ -49,10 +50,11 @@ def unseen(cell: "Cell") -> dict[int, str]:
     """The shapes whose phase shows nowhere in them, by number, each with the reason."""
     balls = Balls.of(cell)
     suspects = set(range(len(cell.inclusions)))
-    if cell.periodic and len({shape.phase for shape in cell.inclusions}) <= 1:
+    whole = uncut(cell)
+    if whole and len({shape.phase for shape in cell.inclusions}) <= 1:
         return {}
     layers = sum(map(len, balls.layers)) if balls and not balls.overlap() else 0
-    if cell.periodic and layers == len(cell.inclusions):
+    if whole and layers == len(cell.inclusions):
         return {}
     copies, inside = cell.copies(), set()
     for count in _LINES[cell.dim]:
@@ -97,7 +99,7 @@ def meeting_phases(cell: "Cell") -> Iterator[Array]:
                 lines = [_lines_through(cell, shape, axis, count) for shape in batch]
                 line, start, _, phase = trace(cell, axis, np.concatenate(lines))
                 yield np.c_[phase[:-1], phase[1:]][line[:-1] == line[1:]]
-                if cell.periodic:
+                if cell.periodic_axes[axis]:
                     yield np.c_[phase[start == 0], phase[np.roll(start == 0, -1)]]
 
 

@@ -36,27 +36,30 @@ def fractions(cell: "Cell") -> list[float]:
     return [rest if rest > 1e-14 else 0.0, *shares]
 
 
-def _uncut(cell: "Cell") -> bool:
-    if cell.periodic:
+def uncut(cell: "Cell") -> bool:
+    """Whether no shape reaches beyond a face that is not periodic."""
+    if all(cell.periodic_axes):
         return True
     corners = np.array([shape.bounds() for shape in cell.inclusions]).reshape(-1, cell.dim)
-    return bool((np.abs(corners / cell.size - 0.5) <= 0.5 + 1e-14).all())
+    return bool(((np.abs(corners / cell.size - 0.5) <= 0.5 + 1e-14) | cell.periodic_axes).all())
 
 
 def _of_balls(cell: "Cell") -> Array | None:
     balls = Balls.of(cell)
-    uncut = _uncut(cell)
+    whole = uncut(cell)
     if balls is None or balls.overlap():
         return None
+    if not whole and (cell.dim == 3 or any(cell.periodic_axes)):
+        return None
     # Of a disc much larger than the cell, the closed form would lose the digits.
-    if not uncut and (cell.dim == 3 or balls.radii.max() > 10 * min(cell.size)):
+    if not whole and balls.radii.max() > 10 * min(cell.size):
         return None
     volumes = [0.0] * len(cell.phases)
     for center, layers in zip(balls.centers.tolist(), balls.layers, strict=True):
         around = 0
         for radius, phase in layers:
             volume = unit_volume(cell.dim) * radius**cell.dim
-            if not uncut:
+            if not whole:
                 volume = _area_within(center, radius, cell.size)
             volumes[phase] += volume
             volumes[around] -= volume
@@ -85,7 +88,7 @@ def _area_within(center: Sequence[float], radius: float, size: Sequence[float]) 
 
 def _of_separate_shapes(cell: "Cell") -> Array | None:
     """The volumes, if each two shapes lie apart or the earlier one coats the later."""
-    if not _uncut(cell):
+    if not uncut(cell):
         return None
     shapes, numbers = cell.placed(), [number for number, _ in cell.copies()]
     phase = np.array([cell.phases.index(shape.phase) for shape in cell.inclusions], dtype=int)
