@@ -29,6 +29,7 @@ from effcond.result import Result
 if _typing.TYPE_CHECKING:
     from effcond import heat, inverse, models, published
     from effcond.archive import load, save
+    from effcond.archive.cards import write_card
     from effcond.geometry.builders.meshes import box_mesh, disc_mesh, rectangle_mesh, sector_mesh
     from effcond.geometry.builders.packings import (
         random_cylinders,
@@ -40,7 +41,15 @@ if _typing.TYPE_CHECKING:
     from effcond.geometry.mesh import Mesh
     from effcond.io.images import read_image
     from effcond.io.meshes import read_mesh
-    from effcond.study import ensemble, find_fibers, sensitivities, subvolumes, sweep, tortuosity
+    from effcond.study import (
+        ensemble,
+        find_fibers,
+        propagate,
+        sensitivities,
+        subvolumes,
+        sweep,
+        tortuosity,
+    )
 
 __version__ = "0.2.0"
 
@@ -74,6 +83,7 @@ __all__ = [
     "laminate",
     "load",
     "models",
+    "propagate",
     "published",
     "random_cylinders",
     "random_fibers",
@@ -92,6 +102,7 @@ __all__ = [
     "sweep",
     "tortuosity",
     "weave",
+    "write_card",
 ]
 
 # These load SciPy or meshio, so they are imported when first used.
@@ -111,7 +122,9 @@ _LAZY = {
     "weave": "geometry.builders.weaves",
     "read_image": "io.images",
     "read_mesh": "io.meshes",
+    "write_card": "archive.cards",
     "ensemble": "study",
+    "propagate": "study",
     "sensitivities": "study",
     "find_fibers": "study",
     "subvolumes": "study",

@@ -75,6 +75,7 @@ def samples():
         ),
         "sweep": sweep,
         "ensemble": ec.ensemble(partial(ec.random_fibers, 0.3, 4), PROPS, n=2),
+        "propagation": ec.propagate(lambda a: a * a, {"a": (1, 0.1)}, n=8),
         "subvolumes": subvolumes,
         "fibers": fibers,
         "tortuosity": ec.tortuosity(ec.Image(ramp % 5 > 0), 1),

@@ -42,6 +42,7 @@ DATACLASSES = {
     "Ensemble": "effcond.study",
     "Failure": "effcond.study",
     "Fibers": "effcond.study",
+    "Propagation": "effcond.study",
     "Subvolumes": "effcond.study",
     "Sweep": "effcond.study",
     "Tortuosity": "effcond.study",

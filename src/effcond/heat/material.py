@@ -13,6 +13,7 @@ from effcond.heat.inputs.capacity import Enthalpy, HeatCapacity, Line, storage_o
 from effcond.heat.inputs.conductivity import Conductivity
 from effcond.heat.inputs.values import Scalar, State
 from effcond.properties import Uniaxial
+from effcond.properties.curves import Swept
 from effcond.properties.matching import spelled
 from effcond.support import checks, units
 from effcond.support.types import Array, Coefficient, Phase
@@ -25,8 +26,9 @@ class Material:
     Parameters
     ----------
     conductivity
-        In W/mK: one value, principal values, a symmetric tensor, a `Uniaxial` or a `Result`. Each
-        entry may vary on its own, or one function may return them all.
+        In W/mK: one value, principal values, a symmetric tensor, a `Uniaxial`, a `Result` or an
+        `Ensemble`. Each entry may vary on its own, or one function may return them all. A `Sweep`
+        over ``"T"`` is interpolated linearly.
     heat_capacity
         Density times specific heat, in J/m³K. A transient needs this or ``enthalpy``.
     enthalpy
@@ -44,7 +46,7 @@ class Material:
     >>> resin = Material(lambda T: 0.2 + 3e-4 * T, heat_capacity=1.5e6)
     """
 
-    conductivity: Coefficient | ArrayLike | Sequence[Any] | Uniaxial
+    conductivity: Coefficient | ArrayLike | Sequence[Any] | Uniaxial | Swept
     _: KW_ONLY
     heat_capacity: Coefficient | None = None
     enthalpy: Callable[..., Any] | None = None

@@ -19,13 +19,13 @@ from effcond.inverse.invert import invert
 from effcond.properties import Properties, Uniaxial
 from effcond.properties.given import as_properties
 from effcond.properties.matching import spelled
-from effcond.result import Result
+from effcond.properties.solved import Solved, is_solved
 from effcond.support import checks, units
 from effcond.support.types import Axis, InverseArguments, Phase, Props, Unpack
 
 
 def volume_fraction(
-    measured: float | Result,
+    measured: float | Solved,
     props: Props,
     geometry: Callable[[float], GeometryLike] = square_array,
     *,
@@ -42,7 +42,7 @@ def volume_fraction(
     ----------
     measured
         The effective conductivity along ``direction`` (x by default), in the unit of ``props``.
-        A `Result` stands for its ``value``, along its own direction by default.
+        A `Result` or an `Ensemble` stands for its ``value``, along its own direction by default.
     props
         A mapping from phase to conductivity, or `Properties`.
     geometry
@@ -104,7 +104,7 @@ def volume_fraction(
 
 
 def conductivity(
-    measured: float | Result,
+    measured: float | Solved,
     geometry: GeometryLike,
     props: Props,
     phase: Phase = "inclusion",
@@ -164,7 +164,7 @@ def conductivity(
 
 
 def interface_resistance(
-    measured: float | Result,
+    measured: float | Solved,
     geometry: GeometryLike,
     props: Props,
     *,
@@ -209,7 +209,7 @@ def interface_resistance(
 
 
 def _measurement(
-    measured: float | Result,
+    measured: float | Solved,
     uncertainty: float | None,
     props: Any,
     arguments: InverseArguments,
@@ -219,7 +219,7 @@ def _measurement(
     A `Result` brings its own direction, which is entered into the solver's `arguments`.
     """
     dimension = units.conductivity_among([as_properties(props)._dimension, measured])
-    if isinstance(measured, Result):
+    if is_solved(measured):
         if arguments.get("direction") is None and measured.direction:
             arguments["direction"] = cast(Axis, measured.direction)
         measured = measured.value

@@ -1,6 +1,6 @@
 """Closed forms for the conductivity of two-phase composites.
 
-Every model takes ``(fraction, k_matrix, k_inclusion)``, numbers or arrays that broadcast, and
+A mixture's model takes ``(fraction, k_matrix, k_inclusion)``, numbers or arrays that broadcast, and
 returns a conductivity in the same units; quantities with units go to SI. Where a model has
 ``dim``, the default is for fibers, and spheres need ``dim=3``. Equation numbers are those of
 S. M. Grove, *Anisotropy of heat conduction in fibre-reinforced composites*, PhD thesis, Plymouth
@@ -23,6 +23,7 @@ from effcond.models.off_axis import (
     off_axis_conductivity,
     off_axis_gradient_ratio,
 )
+from effcond.models.pores import knudsen, rosseland
 from effcond.models.resistors import geometric_mean, knappe, parallel, series, springer_tsai
 from effcond.models.spheroids import mori_tanaka, nan
 
@@ -37,6 +38,7 @@ __all__ = [
     "hasselman_johnson",
     "inverse_halpin_tsai",
     "knappe",
+    "knudsen",
     "lewis_nielsen",
     "maxwell",
     "mori_tanaka",
@@ -44,6 +46,7 @@ __all__ = [
     "off_axis_conductivity",
     "off_axis_gradient_ratio",
     "parallel",
+    "rosseland",
     "series",
     "springer_tsai",
 ]

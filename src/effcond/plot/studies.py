@@ -1,4 +1,4 @@
-"""Pictures of sweeps and ensembles."""
+"""Pictures of sweeps, ensembles and uncertainties."""
 
 import itertools
 import numbers
@@ -116,6 +116,18 @@ def draw_ensemble(
     ax.locator_params(axis="y", integer=True)
     ax.locator_params(axis="x", nbins=6)
     ax.legend(frameon=False, loc="upper right")
+    return ax
+
+
+def draw_shares(shares: Sequence[tuple[str, float]], title: str, ax: Any) -> Any:
+    """A bar for each named share of a variance, the first on top."""
+    ax = canvas.axes(ax, (5.2, 1.4 + 0.35 * len(shares)))
+    places = -np.arange(len(shares))
+    bars = ax.barh(places, [100 * share for _, share in shares], color=COLORS[0])
+    ax.bar_label(bars, fmt="%.0f%%", padding=3)
+    ax.set_yticks(places, [canvas.literal(name) for name, _ in shares])
+    ax.set(xlabel="share of the variance (%)", xlim=(0, 112))
+    ax.set_title(title, fontsize="medium")
     return ax
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.support import checks
-from effcond.support.types import Array
+from effcond.support.types import Array, Phase
 
 # Entries that differ by less than their errors count as equal, but never if by more than this:
 # errors that large are mostly common to the entries, and leave the difference real.
@@ -14,8 +14,18 @@ MOST_NEGLECTED = 0.01
 
 
 class Solved(Protocol):
-    """What is read of a `Result`, which lies a layer above."""
+    """What is read of a `Result` or an `Ensemble`, which lie in higher layers."""
 
+    @property
+    def value(self) -> float: ...
+    @property
+    def error(self) -> float: ...
+    @property
+    def error_kind(self) -> str: ...
+    @property
+    def direction(self) -> int: ...
+    @property
+    def volume_fractions(self) -> dict[Phase, float]: ...
     @property
     def tensor(self) -> Array: ...
     @property
@@ -31,7 +41,7 @@ class Section(np.ndarray):
 
 
 def is_solved(value: object) -> TypeGuard[Solved]:
-    """Whether ``value`` is a `Result`."""
+    """Whether ``value`` is a `Result` or an `Ensemble`."""
     return hasattr(value, "tensor_error") and hasattr(value, "longitudinal")
 
 
@@ -54,6 +64,7 @@ def solved_tensor(name: str, result: Solved) -> tuple[Array, bool]:
     scale = np.outer(np.sqrt(diagonal), np.sqrt(diagonal))
     error = np.where(np.isnan(result.tensor_error), result.tol * scale, result.tensor_error)
     error = np.clip(error, 1e-12 * scale, MOST_NEGLECTED * scale)
+    error = np.maximum(error, getattr(result, "_chance_anisotropy", 0.0))  # of an `Ensemble`
     tensor = np.where(np.abs(tensor) <= error, 0.0, tensor)
     even = diagonal.mean() * np.eye(len(tensor))
     isotropic = bool(np.all(np.abs(tensor - even) <= error.max() * np.eye(len(tensor))))

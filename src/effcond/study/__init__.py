@@ -2,6 +2,7 @@
 
 from effcond.study.ensembles import Ensemble, ensemble
 from effcond.study.fiber_section import Fibers, find_fibers
+from effcond.study.propagation import Propagation, propagate
 from effcond.study.runner import Failure
 from effcond.study.sample_size import Subvolumes, subvolumes
 from effcond.study.sensitivity import Sensitivities, sensitivities
@@ -12,12 +13,14 @@ __all__ = [
     "Ensemble",
     "Failure",
     "Fibers",
+    "Propagation",
     "Sensitivities",
     "Subvolumes",
     "Sweep",
     "Tortuosity",
     "ensemble",
     "find_fibers",
+    "propagate",
     "sensitivities",
     "subvolumes",
     "sweep",

@@ -2,8 +2,9 @@
 
 import inspect
 import math
+import statistics
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -14,14 +15,14 @@ from effcond.api import effective_conductivity
 from effcond.errors import ConvergenceWarning, InputError
 from effcond.geometry.base import GeometryLike
 from effcond.properties.given import as_properties
-from effcond.result import Result
+from effcond.result import Result, plain
 from effcond.study.runner import ExecutorLike, Failure, announce, as_executor, run
 from effcond.support import checks, units
 from effcond.support.digits import with_error
 from effcond.support.progress import bar
 from effcond.support.scalar import Scalar
 from effcond.support.tables import Tabulated
-from effcond.support.types import Array, Axes, Props, SolverArguments, Unpack
+from effcond.support.types import Array, Axes, Axis, Method, Phase, Props, SolverArguments, Unpack
 from effcond.support.warn import warn
 
 # With a smaller first batch, a run that happens to scatter little stops too early, and the
@@ -29,11 +30,13 @@ from effcond.support.warn import warn
 FIRST_BATCH = 30
 DEFAULT_LIMIT = 10_000
 MOST_SAMPLES = 1_000_000
+# The mean tensor of isotropic cells is anisotropic by chance, seldom by more standard errors.
+CHANCE_ANISOTROPY = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ensemble(Scalar, Tabulated):
-    """The results of `ensemble`.
+    """The results of `ensemble`. Their mean serves wherever a `Result` does, as a phase too.
 
     Attributes
     ----------
@@ -79,6 +82,46 @@ class Ensemble(Scalar, Tabulated):
         return np.mean([result.tensor for result in self.results], axis=0)
 
     @property
+    def tensor_error(self) -> Array:
+        """As `error`, for each entry of `tensor`."""
+        tensors = np.array([result.tensor for result in self.results])
+        solves = np.nansum([result.tensor_error for result in self.results], axis=0) / self.n
+        return np.apply_along_axis(_half_width, 0, tensors) + solves
+
+    @property
+    def longitudinal(self) -> float | None:
+        """In 2-D, the mean conductivity normal to the plane."""
+        values = [r.longitudinal for r in self.results if r.longitudinal is not None]
+        return float(np.mean(values)) if values else None
+
+    @property
+    def volume_fractions(self) -> dict[Phase, float]:
+        """The mean share of each phase."""
+        cells = [result.volume_fractions for result in self.results]
+        phases = dict.fromkeys(phase for cell in cells for phase in cell)
+        return {p: math.fsum(cell.get(p, 0.0) for cell in cells) / self.n for p in phases}
+
+    @property
+    def direction(self) -> int:
+        """The index of the axis that `mean` belongs to."""
+        return self.results[0].direction
+
+    @property
+    def tol(self) -> float:
+        """The relative tolerance of the solves."""
+        return self.results[0].tol
+
+    @property
+    def periodic(self) -> bool:
+        """Whether the cells are periodic."""
+        return self.results[0].periodic
+
+    @property
+    def method(self) -> Method:
+        """The method that solved the most cells."""
+        return statistics.mode(result.method for result in self.results)
+
+    @property
     def standard_error(self) -> float:
         """The standard error of `mean`; NaN for one cell."""
         return float(self.values.std(ddof=1)) / math.sqrt(self.n) if self.n > 1 else math.nan
@@ -107,6 +150,19 @@ class Ensemble(Scalar, Tabulated):
         """Whether every solve met its `tol`, and the interval `sampling_tol`."""
         return self._shortfall <= 1 and all(result.converged for result in self.results)
 
+    def to_3d(self, fiber_axis: Axis = "z") -> Array:
+        """The mean 3×3 tensor of 2-D cells: see `Result.to_3d`."""
+        mean = replace(self.results[0], tensor=self.tensor, longitudinal=self.longitudinal)
+        return mean.to_3d(fiber_axis)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The mean and its statistics, ready for JSON. NaN and inf become None."""
+        names = (
+            *("value", "error", "error_kind", "interval", "standard_error", "n", "converged"),
+            *("tensor", "tensor_error", "longitudinal", "direction", "volume_fractions", "method"),
+        )
+        return {name: plain(getattr(self, name)) for name in names}
+
     def plot(self, *, bins: ArrayLike = "auto", ax: Axes | None = None) -> Axes:
         """Draw the histogram of `values` with the mean and its interval; return the axes."""
         from effcond.plot.studies import draw_ensemble
@@ -115,17 +171,17 @@ class Ensemble(Scalar, Tabulated):
 
     @property
     def _half_width(self) -> float:
-        from scipy.special import stdtrit
+        return _half_width(self.values)
 
-        error, values = self.standard_error, self.values
-        if not error > 0:
-            return error
-        # A rare close pair gives the conductivity a long upper tail, and a sample that lacks it
-        # has both a low mean and a narrow interval. Student's t alone then covers as little as 86%.
-        # The first Cornish-Fisher term of t's distribution, taken on both sides, restores most.
-        skewness = np.mean(((values - values.mean()) / values.std(ddof=1)) ** 3)
-        t = stdtrit(self.n - 1, 0.975)
-        return float(t + abs(skewness) * (2 * t**2 + 1) / (6 * math.sqrt(self.n))) * error
+    @property
+    def _chance_anisotropy(self) -> Array | float:
+        """How far sampling alone may take each entry of `tensor` from an isotropic tensor's."""
+        if self.n == 1:
+            return 0.0
+        tensors = np.array([result.tensor for result in self.results])
+        dim = tensors.shape[1]
+        deviators = tensors - tensors.trace(axis1=1, axis2=2)[:, None, None] * np.eye(dim) / dim
+        return CHANCE_ANISOTROPY * deviators.std(axis=0, ddof=1) / math.sqrt(self.n)
 
     @property
     def _shortfall(self) -> float:
@@ -261,6 +317,23 @@ def ensemble(
             UserWarning,
         )
     return runs
+
+
+def _half_width(values: Array) -> float:
+    """Half the width of the 95% interval of a sample's mean."""
+    from scipy.special import stdtrit
+
+    n = len(values)
+    deviation = float(values.std(ddof=1)) if n > 1 else math.nan
+    if not deviation > 0:
+        return deviation
+    # A rare close pair gives the conductivity a long upper tail, and a sample that lacks it
+    # has both a low mean and a narrow interval. Student's t alone then covers as little as 86%.
+    # The first Cornish-Fisher term of t's distribution, taken on both sides, restores most.
+    skewness = np.mean(((values - values.mean()) / deviation) ** 3)
+    t = stdtrit(n - 1, 0.975)
+    factor = t + abs(skewness) * (2 * t**2 + 1) / (6 * math.sqrt(n))
+    return float(factor) * (deviation / math.sqrt(n))
 
 
 def _next_batch(runs: Ensemble) -> int:

@@ -59,28 +59,43 @@ def as_executor(executor: Any) -> Executor | None:
 
 
 def run(
-    cases: Sequence[Callable[[], Any]], executor: Executor | None, advance: Callable[[], object]
+    cases: Sequence[Callable[[], Any]],
+    executor: Executor | None,
+    advance: Callable[[], object] = lambda: None,
+    keep: Callable[[int, Outcome], object] = lambda *_: None,
 ) -> tuple[dict[int, Outcome], bool]:
-    """The outcomes by position, in order, and whether Ctrl-C cut the run short."""
+    """The outcomes by position, in order, and whether Ctrl-C cut the run short.
+
+    As each case finishes, ``keep`` gets its position and its outcome, and ``advance`` is called.
+    """
+    outcomes: dict[int, Outcome] = {}
+
+    def finish(index: int, outcome: Outcome) -> None:
+        outcomes[index] = outcome
+        keep(index, outcome)
+        advance()
+
     # While the caller holds a BLAS limit of its own, only the caller's thread can change it.
     here = executor is None or isinstance(executor, ThreadPoolExecutor)
     with one_blas_thread() if here else nullcontext():
-        return _run(cases, executor, advance)
+        interrupted = _run(cases, executor, outcomes, finish)
+    return dict(sorted(outcomes.items())), interrupted
 
 
 def _run(
-    cases: Sequence[Callable[[], Any]], executor: Executor | None, advance: Callable[[], object]
-) -> tuple[dict[int, Outcome], bool]:
+    cases: Sequence[Callable[[], Any]],
+    executor: Executor | None,
+    outcomes: Mapping[int, Outcome],
+    finish: Callable[[int, Outcome], None],
+) -> bool:
     jobs = [partial(attempt, case, process(), executor is not None) for case in cases]
-    outcomes: dict[int, Outcome] = {}
     futures: list[Future[Outcome]] = []
     finished: queue.SimpleQueue[int] = queue.SimpleQueue()
     interrupted = False
     try:
         if executor is None:
             for index, job in enumerate(jobs):
-                outcomes[index] = job()
-                advance()
+                finish(index, job())
         else:
             for index, job in enumerate(jobs):
                 futures.append(_submit(executor, job))
@@ -89,23 +104,22 @@ def _run(
                 # On Windows, Ctrl-C cannot interrupt a wait without a timeout.
                 with suppress(queue.Empty):
                     index = finished.get(timeout=0.2)
-                    outcomes[index] = _collect(futures[index])
-                    advance()
+                    finish(index, _collect(futures[index]))
     except KeyboardInterrupt:
         interrupted = True
     finally:
         for future in futures:
             future.cancel()
     for index, future in enumerate(futures):
-        # Ctrl-C reaches the processes of a pool too. What it stopped there has not failed.
+        # Ctrl-C also stops the cases in a pool's processes. Those do not count as failures.
         ended = future.done() and not future.cancelled() and future.exception() is None
         if ended and index not in outcomes:
-            outcomes[index] = _collect(future)
-    return dict(sorted(outcomes.items())), interrupted
+            finish(index, _collect(future))
+    return interrupted
 
 
 def announce(failures: Sequence[Failure], succeeded: int, interrupted: bool, effect: str) -> None:
-    """Say what a study lacks; if no case succeeded, there is nothing to keep, so raise."""
+    """Warn of failures and of an interruption. If no case succeeded, raise instead."""
     if not succeeded:
         raise KeyboardInterrupt if interrupted else failures[0].error
     if failures:

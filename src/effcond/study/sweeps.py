@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from effcond.errors import InputError
+from effcond.properties.solved import is_solved
 from effcond.study.runner import ExecutorLike, Failure, announce, as_executor, run
 from effcond.support import checks, units
 from effcond.support.digits import with_error
@@ -25,6 +26,8 @@ RESERVED = ("value", "error", "error_kind", "converged", "lower", "upper", "fail
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Tabulated):
     """The results of `sweep`. Arrays have one axis for each parameter, in the grid's order.
+
+    A sweep over ``"T"`` alone is a conductivity for ``heat.Material`` and `write_card`.
 
     Attributes
     ----------
@@ -43,6 +46,7 @@ class Sweep(Tabulated):
     failures: tuple[Failure, ...] = ()
     interrupted: bool = False
     _failed_at: tuple[int, ...] = ()
+    _warnings: tuple[tuple[str, ...], ...] = ()  # of each case; empty in a sweep of release 0.2
 
     _has_header = True
 
@@ -71,7 +75,9 @@ class Sweep(Tabulated):
 
         The keys are the parameters, then value, error, error_kind, converged, lower, upper, method
         and failure (`None`, the exception as text, or ``"interrupted"``). A sweep of inverse
-        problems with an uncertainty of the measurement also has uncertainty.
+        problems with an uncertainty of the measurement also has uncertainty. Then come k_x, error_x
+        and so on for each solved entry of the tensor, longitudinal in 2-D, fraction_<phase>, and
+        warnings: those that effcond gave in that case. All dicts have the same keys.
         """
         reasons = {
             index: f"{type(failure.error).__name__}: {failure.error}"
@@ -80,14 +86,16 @@ class Sweep(Tabulated):
         hidden = set(self.grid)
         if np.isnan(self._column("uncertainty", float)).all():
             hidden.add("uncertainty")
-        return [
-            point
-            | {name: entry for name, entry in _summary(result).items() if name not in hidden}
-            | {"failure": reasons.get(index, "interrupted") if result is None else None}
-            for index, (point, result) in enumerate(
-                zip(_points(self.grid), self.results.flat, strict=True)
-            )
-        ]
+        found = with_same_keys([details(result) for result in self.results.flat])
+        records = []
+        for index, point in enumerate(_points(self.grid)):
+            result = self.results.flat[index]
+            entries = summary(result)
+            entries["failure"] = reasons.get(index, "interrupted") if result is None else None
+            entries |= found[index]
+            entries["warnings"] = " | ".join(self._warnings[index]) if self._warnings else ""
+            records.append(point | {key: entries[key] for key in entries if key not in hidden})
+        return records
 
     def plot(
         self,
@@ -116,12 +124,13 @@ class Sweep(Tabulated):
         solved = [result for result in self.results.flat if result is not None]
         uncertainties = self._column("uncertainty", float)
         measured = ~np.isnan(uncertainties)
-        errors = np.where(
-            measured, np.nan_to_num(self.errors, posinf=np.inf) + uncertainties, self.errors
-        )
+        propagated = hasattr(solved[0], "shares")  # then the uncertainty includes the error
+        numerical = 0.0 if propagated else np.nan_to_num(self.errors, posinf=np.inf)
+        errors = np.where(measured, numerical + uncertainties, self.errors)
         notes = [note for result in solved for note in _caveats(result)]
         if measured.any():
-            notes.append("bars include the measurement's uncertainty")
+            source = "inputs'" if propagated else "measurement's"
+            notes.append(f"bars include the {source} uncertainty")
         label = getattr(solved[0], "unknown", "effective conductivity")
         return draw_sweep(
             self.grid,
@@ -136,7 +145,7 @@ class Sweep(Tabulated):
         )
 
     def _column(self, name: str, dtype: type) -> Array:
-        entries = [_summary(result)[name] for result in self.results.flat]
+        entries = [summary(result)[name] for result in self.results.flat]
         return np.array(entries, dtype=dtype).reshape(self.results.shape)
 
     def _table(self) -> tuple[str, list[list[str]]]:
@@ -146,7 +155,10 @@ class Sweep(Tabulated):
         rows = [[*self.grid, "value", ""]]
         for record, result in zip(self.records(), self.results.flat, strict=True):
             notes = _caveats(result)
-            if uncertainty := getattr(result, "uncertainty", None):
+            if hasattr(result, "shares"):
+                record["error"] = result.uncertainty
+                notes.insert(0, "one standard deviation")
+            elif uncertainty := getattr(result, "uncertainty", None):
                 notes.append(f"± {uncertainty:.2g} from the measurement")
             rows.append(
                 [_shown(record[name]) for name in self.grid]
@@ -198,7 +210,7 @@ def sweep(
     axes, pool = _checked(grid), as_executor(executor)
     points = _points(axes)
     with bar(progress, total=len(points), label="sweep") as shown:
-        cases = [partial(_solve, function, point) for point in points]
+        cases = [partial(checked_call, function, point) for point in points]
         outcomes, interrupted = run(cases, pool, lambda: shown.update(1))
     results = np.full(len(points), None, dtype=object)
     failures = {}
@@ -209,10 +221,12 @@ def sweep(
     lost = tuple(failures.values())
     announce(lost, len(outcomes) - len(lost), interrupted, "their values are NaN")
     shape = [len(values) for values in axes.values()]
-    return Sweep(axes, results.reshape(shape), lost, interrupted, tuple(failures))
+    heard = tuple(outcomes[i].warnings if i in outcomes else () for i in range(len(points)))
+    return Sweep(axes, results.reshape(shape), lost, interrupted, tuple(failures), heard)
 
 
-def _solve(function: Callable[..., Any], point: dict[str, Any]) -> Any:
+def checked_call(function: Callable[..., Any], point: dict[str, Any]) -> Any:
+    """What the function returns at a point, which must stand for one real number."""
     result = units.to_si("What function returns", function(**point))
     value = getattr(result, "value", result)
     try:
@@ -235,22 +249,23 @@ def _shown(value: Any) -> str:
 
 def _caveats(result: Any) -> list[str]:
     """What a reader must know of a result's error."""
-    summary, notes = _summary(result), []
-    sampled = hasattr(result, "interval")
-    if summary["error_kind"] and math.isnan(summary["error"]):
+    found, notes = summary(result), []
+    sampled = hasattr(result, "standard_error")
+    if found["error_kind"] and math.isnan(found["error"]):
         notes.append("error not estimated")
-    elif summary["error_kind"] == "sampling":
+    elif found["error_kind"] == "sampling":
         notes.append("95% interval of the sampling alone")
-    elif summary["error_kind"] == "solver":
+    elif found["error_kind"] == "solver":
         notes.append(
             ("95% interval of the sampling, plus " if sampled else "") + "error of the solve alone"
         )
-    if not summary["converged"]:
+    if not found["converged"]:
         notes.append("not converged")
     return notes
 
 
-def _summary(result: Any) -> dict[str, Any]:
+def summary(result: Any) -> dict[str, Any]:
+    """The columns that every kind of answer has."""
     forward = getattr(result, "result", result)  # an inverse Estimate holds its solve
     value = math.nan if result is None else float(getattr(result, "value", result))
     return {
@@ -263,6 +278,29 @@ def _summary(result: Any) -> dict[str, Any]:
         "method": getattr(forward, "method", None),
         "uncertainty": getattr(result, "uncertainty", None),
     }
+
+
+def details(result: Any) -> dict[str, float]:
+    """The columns of a solve: the tensor's solved entries with their errors, and the fractions."""
+    solve = getattr(result, "result", result)
+    if not is_solved(solve):
+        return {}
+    columns, dim = {}, len(solve.tensor)
+    for i, j in [*((i, i) for i in range(dim)), *itertools.combinations(range(dim), 2)]:
+        if not math.isnan(solve.tensor[i, j]):
+            entry = checks.AXES[i] + (checks.AXES[j] if i != j else "")
+            columns[f"k_{entry}"] = float(solve.tensor[i, j])
+            columns[f"error_{entry}"] = float(solve.tensor_error[i, j])
+    if solve.longitudinal is not None:
+        columns["longitudinal"] = solve.longitudinal
+    return columns | {f"fraction_{phase}": f for phase, f in solve.volume_fractions.items()}
+
+
+def with_same_keys(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The rows with NaN for what they lack. A phase that a solve lacks has the fraction 0."""
+    unknown = dict.fromkeys((key for row in rows for key in row), math.nan)
+    absent = {key: 0.0 for key in unknown if key.startswith("fraction_")}
+    return [unknown | (absent | row if row else {}) for row in rows]
 
 
 def _points(grid: Mapping[str, tuple[Any, ...]]) -> list[dict[str, Any]]:

@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 from effcond.support import checks, threads
+from effcond.support.warn import recorded
 
 Notice = tuple[str, type[Warning]]
 
@@ -23,16 +24,17 @@ _notices: ContextVar[list[Notice] | None] = ContextVar("notices", default=None)
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a case returned or raised, and the warnings that it issued in another process."""
+    """What a case returned or raised, and its warnings."""
 
     result: Any = None
     error: BaseException | None = None
     traceback: str = ""
-    notices: tuple[Notice, ...] = ()
+    notices: tuple[Notice, ...] = ()  # issued in another process, and yet to be issued in this
+    warnings: tuple[str, ...] = ()  # the library's own, wherever the case ran
 
 
 def process() -> tuple[str, int]:
-    """Tells this process from its forks and from those of other machines."""
+    """An identity of this process, unlike that of any fork or any process on another machine."""
     return _INTERPRETER, os.getpid()
 
 
@@ -48,11 +50,12 @@ def attempt(case: Callable[[], Any], caller: tuple[str, int], shared: bool) -> O
         if remote:
             stack.enter_context(_recording.held())
             stack.callback(_notices.reset, _notices.set(notices))
+        messages = stack.enter_context(recorded())
         try:
-            return Outcome(case(), notices=tuple(notices))
+            outcome = Outcome(case())
         except (Exception, SystemExit) as error:
-            portable = _portable(error) if remote else error
-            return failed(error, portable, tuple(notices))
+            outcome = failed(error, _portable(error) if remote else error)
+        return replace(outcome, notices=tuple(notices), warnings=tuple(dict.fromkeys(messages)))
 
 
 @contextmanager
@@ -62,14 +65,12 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
-def failed(
-    error: BaseException, kept: BaseException | None = None, notices: tuple[Notice, ...] = ()
-) -> Outcome:
+def failed(error: BaseException, kept: BaseException | None = None) -> Outcome:
     """The outcome of a case that raised `error`, or `kept` in its place."""
     text = "".join(traceback.format_exception(error))
     # The frames would keep the arrays of a failed solve alive.
     traceback.clear_frames(error.__traceback__)
-    return Outcome(None, kept or error, text, notices)
+    return Outcome(None, kept or error, text)
 
 
 def _portable(error: BaseException) -> BaseException:
@@ -86,7 +87,7 @@ class _Shared:
             os.register_at_fork(after_in_child=self._reset)
 
     def _reset(self) -> None:
-        # A fork must not undo its parent's setting, as collecting the old stack would.
+        # Keep the old stack alive: collecting it in a fork would undo the parent's setting.
         self._inherited = dict(vars(self))
         self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
 

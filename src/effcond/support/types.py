@@ -33,6 +33,7 @@ Method = Literal["auto", "collocation", "bounds", "fem", "network"]
 LinearSolver = Literal["auto", "lu", "amg", "multigrid"]
 Scheme = Literal["stable", "mierzwiczak", "kolodziej"]
 Nips = Literal["resolved", "isotropic"]
+Program = Literal["abaqus", "calculix", "ansys"]
 Shown = Literal["temperature", "flux"]
 
 

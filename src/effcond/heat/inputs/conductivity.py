@@ -6,10 +6,11 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.geometry.directions import unit_axis
+from effcond.heat.inputs.sweeps import tabulated
 from effcond.heat.inputs.values import Scalar, State, Value
 from effcond.properties.conductivity import Uniaxial, conductivity_of, uniaxial_tensors
-from effcond.properties.solved import Section, no_axis_for_section
-from effcond.result import Result
+from effcond.properties.curves import is_swept
+from effcond.properties.solved import Section, is_solved, no_axis_for_section
 from effcond.support import checks, units
 from effcond.support.types import Array
 
@@ -20,9 +21,11 @@ class Conductivity:
     section = False  # whether it is a 2-D result that holds only in its own plane
 
     def __init__(self, given: Any, orientation: Any) -> None:
-        if isinstance(given, Result):
+        if is_solved(given):
             given = conductivity_of("the conductivity", given)
         self.section = isinstance(given, Section)
+        if is_swept(given):
+            given, self.section = tabulated(given)
         self.uniaxial = given if isinstance(given, Uniaxial) else None
         if self.uniaxial:
             units.require("the conductivity", given._dimension, units.THERMAL_CONDUCTIVITY)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from effcond.errors import ConvergenceError, InputError
-from effcond.result import Result
+from effcond.properties.solved import is_solved
 from effcond.support import checks, units
 from effcond.support.types import Array
 
@@ -184,7 +184,7 @@ class Model:
             raise InputError(f"model must give Results or numbers, not {checks.shown(given)}.")
         errors = np.array([_error(entry) for entry in entries.flat])
         total = all(
-            isinstance(entry, Result) and entry.error_kind == "total" and entry.error >= 0
+            is_solved(entry) and entry.error_kind == "total" and entry.error >= 0
             for entry in entries.flat
         )
         usable = np.isfinite(values).all() and np.isfinite(errors).all()
@@ -201,12 +201,12 @@ def _values(given: object, name: str, dimension: units.Dimension | None = None) 
     if np.ma.is_masked(given):
         raise InputError(f"{name} has masked entries; leave them out with .compressed().")
     entries = np.asarray(units.to_si(name, given, dimension), dtype=object)
-    values = [entry.value if isinstance(entry, Result) else entry for entry in entries.flat]
+    values = [entry.value if is_solved(entry) else entry for entry in entries.flat]
     return np.fromiter(values, dtype=object).reshape(entries.shape).tolist()
 
 
 def _error(entry: object) -> float:
-    if not isinstance(entry, Result):
+    if not is_solved(entry):
         return 0.0
     # On a fixed discretization no error is estimated, and the solver stopped at its tolerance.
     return entry.tol * abs(entry.value) if math.isnan(entry.error) else entry.error
