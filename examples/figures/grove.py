@@ -51,11 +51,12 @@ def hoops(x):
 
 
 disc = ec.disc_mesh(1, 16)
-rim = heat.Temperature("rim", lambda x: x[:, 1])
+rim = heat.Temperature("rim", lambda x: np.maximum(x[:, 1], 0))  # the lower half is at 0
 figure, panels = plt.subplots(1, 3, figsize=(12.5, 4), layout="constrained")
 for ax, ratio in zip(panels, [1, 35, 0.1], strict=True):
     material = heat.Material(ec.Uniaxial(ratio, 1), orientation=hoops)
     solution = heat.Problem(disc, material, [rim]).steady()
-    solution.plot(ax=ax, levels=np.linspace(-1.1, 1.1, 12), colorbar=ax is panels[-1])
+    solution.plot(ax=ax, levels=np.linspace(0, 1, 11), colorbar=ax is panels[-1])
     ax.set_title(f"k around / k radial = {ratio}")
+    print(f"center: {solution.at((0, 0)):.4f}, against 1/π = {1 / np.pi:.4f}")
 save(figure, "grove_disc")

@@ -33,8 +33,8 @@ def one_pass(layers):
 
     def shoe(behind, length):
         def where(x, t):
-            back = SPEED * t - behind - x[:, 0] + 1e-9
-            return np.isclose(x[:, 1], top) & (back >= 0) & (back < length)
+            middle = SPEED * t - behind - length / 2
+            return np.isclose(x[:, 1], top) & (abs(x[:, 0] - middle) < length / 2 + 1e-9)
 
         return where
 

@@ -238,3 +238,12 @@ def test_what_unpacks_beyond_memory_is_refused_unread(path, monkeypatch):
     monkeypatch.setattr(memory, "fits", lambda size: size < 10**6)
     with pytest.raises(ec.InputError, match="GB of memory"):
         ec.load(path)
+
+
+@pytest.mark.parametrize("text", ["λ", "é", "热导率 \x85", "a'\"\\\n<b>", "\udcff", "🔥" * 4000])
+def test_any_text_survives_wherever_it_stands(path, text):
+    table = np.ones(2, [(text, float), ("nested", [(text, int)])])
+    cell = ec.Cell(1, [ec.Circle((0.5, 0.5), 0.2, phase=text)])
+    sweep = ec.sweep(lambda **point: 1, {text: [1]})
+    value = {text: [table, np.array([text]), Path(text), cell, sweep]}
+    assert_same(value, reloaded(path, value))

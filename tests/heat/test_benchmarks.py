@@ -81,6 +81,7 @@ def freezing_errors(dim, cells):
     return np.mean(errors, axis=0)
 
 
+@pytest.mark.filterwarnings("ignore:The table")
 def test_freezing_converges_to_neumanns_solution():
     temperature, front = np.transpose([freezing_errors(2, cells) for cells in (10, 20, 40, 80)])
     assert (temperature[1:] < 0.65 * temperature[:-1]).all()
@@ -88,5 +89,6 @@ def test_freezing_converges_to_neumanns_solution():
     assert front[-1] < min(0.003, front[0] / 4)
 
 
+@pytest.mark.filterwarnings("ignore:The table")
 def test_freezing_in_bricks():
     assert freezing_errors(3, 10) == pytest.approx(freezing_errors(2, 10), rel=1e-6)

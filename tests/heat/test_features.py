@@ -194,6 +194,7 @@ def latent_peak(T):
     ],
 )
 @pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.filterwarnings("ignore:The table")
 def test_one_step_over_the_melting_range_pays_the_latent_heat(dim, storage, way):
     """From 20 to 80 takes 120 of sensible heat and 100 of latent."""
     problem = heat.Problem(block(dim, 1), heat.Material(1, source=220 * way, **storage))
@@ -241,6 +242,7 @@ def test_a_moving_patch_brings_its_power_at_every_place(dim):
     assert history.info["factorizations"] == 1
 
 
+@pytest.mark.filterwarnings("ignore:The mask")
 def test_a_moving_shoe_holds_its_nodes_and_lets_them_go(dim):
     def shoe(x, t):
         return (x[:, 1] == 1) & (abs(x[:, 0] - t) < 0.13)

@@ -78,6 +78,7 @@ def test_a_mask_of_two_faces_leaves_out_the_edge_between_them():
     assert end.integral(lambda T: T) == pytest.approx(2)
 
 
+@pytest.mark.filterwarnings("ignore:The mask")
 def test_masks_that_split_the_surface_split_the_flow():
     conditions = [
         heat.Temperature(lambda x: x[:, 0] < -0.9, 1),

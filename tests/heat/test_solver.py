@@ -50,6 +50,7 @@ def test_a_matrix_is_factored_only_when_it_changes(condition, end, expected):
 
 
 @pytest.mark.parametrize("width", [1, 1e-4])
+@pytest.mark.filterwarnings("ignore:The table")
 def test_a_sharp_front_takes_few_iterations(width):
     enthalpy = heat.Table([-1, 0, width, 1 + width], [0, 2, 332, 336], of="T")
     ice = heat.Material(heat.Table([0, width], [2.2, 0.6], of="T"), enthalpy=enthalpy)

@@ -18,6 +18,7 @@ from effcond.support.types import Array
 VERSION = 1
 DOCUMENT = "effcond.json"
 JSON_GROWTH = 30  # bytes of Python objects, at most, that a byte of JSON becomes
+HEADER = 1_000_000  # bytes that may describe an array; NumPy's default allows only some 400 fields
 
 
 def write(path: Path, value: Any, arrays: Mapping[str, Array]) -> None:
@@ -31,7 +32,9 @@ def write(path: Path, value: Any, arrays: Mapping[str, Array]) -> None:
             compressible = array.dtype.kind != "f"
             archive.compression = zipfile.ZIP_DEFLATED if compressible else zipfile.ZIP_STORED
             with archive.open(name, "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, version=(2, 0), allow_pickle=False)
+                # Version 3 differs only in that the names of an array's fields are in UTF-8.
+                version = (2, 0) if str(array.dtype).isascii() else (3, 0)
+                np.lib.format.write_array(member, array, version=version, allow_pickle=False)
 
 
 def read(path: Path) -> tuple[Any, dict[str, Array]]:
@@ -65,8 +68,8 @@ def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
     """NumPy allocates what the array's header claims, so that is checked first."""
     with archive.open(member) as file:
         np.lib.format.read_magic(file)
-        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+        shape, _, dtype = np.lib.format.read_array_header_2_0(file, HEADER)
         if file.tell() + math.prod(shape) * dtype.itemsize != member.file_size:
             raise InputError(f"it is damaged: {member.filename} does not hold an array of {shape}.")
         file.seek(0)
-        return np.lib.format.read_array(file, allow_pickle=False)
+        return np.lib.format.read_array(file, allow_pickle=False, max_header_size=HEADER)

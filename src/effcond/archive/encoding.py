@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from effcond.archive import records
+from effcond.archive.container import HEADER
 from effcond.errors import InputError
 from effcond.support import checks, units
 from effcond.support.types import Array
@@ -49,6 +50,11 @@ class Encoder:
         if isinstance(value, np.ndarray) and value.dtype == object:
             return "objects", {"shape": list(value.shape), "items": list(value.flat)}
         if isinstance(value, np.ndarray) and not (np.ma.isMA(value) or value.dtype.hasobject):
+            if len(str(value.dtype).encode()) > HEADER / 2:
+                raise InputError(
+                    "ec.save cannot store an array with so many fields, or such long names for "
+                    "them. Save a dict of its columns."
+                )
             name = self._names.setdefault(id(value), f"{len(self._names)}.npy")
             self.arrays[name] = value
             return "array", {"file": name}

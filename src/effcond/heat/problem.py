@@ -23,8 +23,9 @@ from effcond.heat.solvers.clock import Clock
 from effcond.heat.solvers.initial import nodal_values
 from effcond.heat.solvers.level import first_guess, require_level
 from effcond.heat.solvers.linear import Solver
-from effcond.heat.solvers.sampling import warn_of_narrow_loads
+from effcond.heat.solvers.sampling import warn_of_cut_masks, warn_of_narrow_loads
 from effcond.heat.solvers.stability import Stability
+from effcond.heat.solvers.table_ranges import Extremes, warn_of_short_tables
 from effcond.support import checks, memory, units
 from effcond.support.progress import bar
 from effcond.support.types import Coefficient, MeshioMesh, Phase
@@ -156,6 +157,8 @@ class Problem:
         balance = Balance(body, time)
         T = newton.solve(balance, T, Solver(self.mesh, loads=1), limit)
         warn_of_narrow_loads(body, T, [time])
+        warn_of_cut_masks(body, [time])
+        warn_of_short_tables(body, Extremes(T, time))
         return Solution(self, checks.frozen(T), time)
 
     def transient(
@@ -217,7 +220,7 @@ class Problem:
 
         T = checks.frozen(nodal_values(body, initial, clock.start))
         last = Solution(self, T, clock.start, _solved=False)
-        saved, done = [last], 0
+        saved, done, extremes = [last], 0, Extremes(T, clock.start)
         solver, stability = Solver(self.mesh, self._solves(clock.count)), Stability()
 
         def history() -> History:
@@ -235,6 +238,7 @@ class Problem:
                     T = newton.solve(balance, last.temperature, solver, limit)
                     last, done = Solution(self, checks.frozen(T), time, taken), done + 1
                     saved += [last] * (done % every == 0)
+                    extremes.include(T, time)
                     shown.update()
         except (ConvergenceError, InputError) as error:
             if done:
@@ -242,6 +246,8 @@ class Problem:
             vars(error)["history"] = history()
             raise
         warn_of_narrow_loads(body, last.temperature, clock.some_times(8))
+        warn_of_cut_masks(body, clock.some_times(8))
+        warn_of_short_tables(body, extremes)
         return history()
 
     def _solves(self, steps: int) -> int:

@@ -22,6 +22,8 @@ class Table:
     """Values at rising temperatures or times.
 
     Beyond its ends a table holds its end values; used as an enthalpy, it keeps its end slopes.
+    A run that goes there warns, unless the two rows at that end have one value, or the table is
+    a schedule: one of time, with 20 rows or fewer.
 
     Parameters
     ----------

@@ -68,6 +68,13 @@ class Value:
         for letter in self.depends - set(allowed):
             raise InputError(f"{name} cannot depend on {letter}, only on {', '.join(allowed)}")
 
+    @property
+    def tables(self) -> list[Table]:
+        """The tables among its entries."""
+        if isinstance(self.given, list):
+            return [table for entry in self.given for table in entry.tables]
+        return [self.given] if isinstance(self.given, Table) else []
+
     def __call__(self, state: State) -> Array:
         """The finite values as (n, ...), or as (1, ...) if they are the same at all points."""
         values = self.raw(state)

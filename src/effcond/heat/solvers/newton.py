@@ -18,6 +18,10 @@ from effcond.support.types import Array
 
 TOLERANCE = 1e-12  # of the correction still to come, relative to the range of temperature
 ROUNDING = 1e-13  # of the residual over the diagonal, relative to the largest temperature
+_OVERSHOOT = (
+    ". If that is an overshoot after a sudden change, pass theta=1 and use smaller cells there; a "
+    "shorter step alone can make it worse"
+)
 
 
 class Blocked(ConvergenceError, InputError):
@@ -86,7 +90,7 @@ def solve(balance: Balance, guess: Array, solver: Solver, max_iterations: int) -
             return T
         previous = size
     for obstacle in filter(None, obstacles[-2:]):
-        hint = ". If that is an overshoot, take a smaller step or theta=1" if balance.step else ""
+        hint = _OVERSHOOT if balance.step else ""
         raise Blocked(f"on the way to {_goal(balance)}, {obstacle}{hint}") from None
     raise ConvergenceError(_failure(balance, f"within max_iterations={max_iterations}"))
 
@@ -152,7 +156,10 @@ def _failure(balance: Balance, how: str) -> str:
             f"the solver did not find {_goal(balance)} {how}: look for very thin cells, or for "
             "conductivities more than 1e12 apart"
         )
-    way = "check that one exists, or pass a guess as initial=, such as the end of a transient"
+    way = (
+        "check that one exists (a source that grows with temperature may run away), raise "
+        "max_iterations, or pass a guess as initial=, such as the end of a transient"
+    )
     return (
         f"Newton's method did not find {_goal(balance)} {how}: "
         f"{'take a smaller step' if balance.step else way}. A property that jumps with "
