@@ -30,6 +30,7 @@ if _typing.TYPE_CHECKING:
     from effcond import heat, inverse, models, published
     from effcond.archive import load, save
     from effcond.archive.cards import write_card
+    from effcond.geometry.builders.beds import packed_spheres
     from effcond.geometry.builders.meshes import box_mesh, disc_mesh, rectangle_mesh, sector_mesh
     from effcond.geometry.builders.packings import (
         random_cylinders,
@@ -37,6 +38,7 @@ if _typing.TYPE_CHECKING:
         random_spheres,
         random_spheroids,
     )
+    from effcond.geometry.builders.sizes import Powder
     from effcond.geometry.builders.weaves import weave
     from effcond.geometry.mesh import Mesh
     from effcond.io.images import read_image
@@ -66,6 +68,7 @@ __all__ = [
     "InputError",
     "Mesh",
     "Polygon",
+    "Powder",
     "Properties",
     "Rectangle",
     "Result",
@@ -83,6 +86,7 @@ __all__ = [
     "laminate",
     "load",
     "models",
+    "packed_spheres",
     "propagate",
     "published",
     "random_cylinders",
@@ -113,6 +117,8 @@ _LAZY = {
     "disc_mesh": "geometry.builders.meshes",
     "rectangle_mesh": "geometry.builders.meshes",
     "sector_mesh": "geometry.builders.meshes",
+    "Powder": "geometry.builders.sizes",
+    "packed_spheres": "geometry.builders.beds",
     "random_cylinders": "geometry.builders.packings",
     "random_fibers": "geometry.builders.packings",
     "random_spheres": "geometry.builders.packings",

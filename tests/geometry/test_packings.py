@@ -99,7 +99,7 @@ def test_shaking_two_discs_samples_their_separation_uniformly():
     rng = np.random.default_rng(0)
     x, close = np.array([[0.0, 2.0], [0.0, 0.0]]), []
     for _ in range(400):
-        x = hard_balls.shake(x, np.ones(2), 4.2, rng, 30)
+        x = hard_balls.shake(x, np.ones(2), hard_balls.Container(np.full(2, 4.2)), rng, 30, False)
         between = (x[:, 0] - x[:, 1] + 2.1) % 4.2 - 2.1
         close.append(np.hypot(*between) < 2.1)
     assert np.mean(close) == pytest.approx(np.pi * (2.1**2 - 4) / (4.2**2 - 4 * np.pi), abs=0.07)

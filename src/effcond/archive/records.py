@@ -32,6 +32,7 @@ DATACLASSES = {
     **dict.fromkeys(["Circle", "Ellipse", "Polygon", "Rectangle"], "effcond"),
     **dict.fromkeys(["Box", "Cylinder", "Ellipsoid", "Sphere"], "effcond"),
     "Cell": "effcond",
+    "Powder": "effcond",
     "Block": "effcond.geometry.blocks",
     "Result": "effcond",
     "GridField": "effcond.geometry.fields",

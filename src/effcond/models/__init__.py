@@ -24,12 +24,14 @@ from effcond.models.off_axis import (
     off_axis_gradient_ratio,
 )
 from effcond.models.pores import knudsen, rosseland
+from effcond.models.powders import by_volume, zehner_schlunder
 from effcond.models.resistors import geometric_mean, knappe, parallel, series, springer_tsai
 from effcond.models.spheroids import mori_tanaka, nan
 
 __all__ = [
     "OffAxisFit",
     "bruggeman",
+    "by_volume",
     "clayton",
     "fit_off_axis",
     "geometric_mean",
@@ -49,4 +51,5 @@ __all__ = [
     "rosseland",
     "series",
     "springer_tsai",
+    "zehner_schlunder",
 ]

@@ -47,9 +47,11 @@ def uncut(cell: "Cell") -> bool:
 def _of_balls(cell: "Cell") -> Array | None:
     balls = Balls.of(cell)
     whole = uncut(cell)
-    if balls is None or balls.overlap():
+    if balls is None:
         return None
-    if not whole and (cell.dim == 3 or any(cell.periodic_axes)):
+    if cell.dim == 3 and (balls.overlap() or not whole):
+        return _of_touching_spheres(balls, len(cell.phases))
+    if balls.overlap() or (not whole and any(cell.periodic_axes)):
         return None
     # Of a disc much larger than the cell, the closed form would lose the digits.
     if not whole and balls.radii.max() > 10 * min(cell.size):
@@ -65,6 +67,52 @@ def _of_balls(cell: "Cell") -> Array | None:
             volumes[around] -= volume
             around = phase
     return np.array(volumes)
+
+
+def _of_touching_spheres(balls: Balls, phases: int) -> Array | None:
+    """The volumes, if the spheres have no coats and `covered_volumes` can be found."""
+    if any(len(layers) > 1 for layers in balls.layers):
+        return None
+    covered = covered_volumes(balls)
+    if covered is None:
+        return None
+    phase = [layers[0][1] for layers in balls.layers]
+    return np.bincount(phase, unit_volume(3) * balls.radii**3 - covered, phases)
+
+
+def covered_volumes(balls: Balls) -> Array | None:
+    """The volume that each sphere loses to later ones and to the cell's walls.
+
+    It is None unless each overlap is a lens, or a cap at a wall, that lies apart from all others.
+    """
+    i, j, offset, gap = balls.pairs(0.0)
+    radii, n = balls.radii, len(balls.radii)
+    distance = radii[i] + radii[j] + gap
+    if (distance <= abs(radii[i] - radii[j])).any():  # one lies within the other
+        return None
+    # Each cap has its sphere, the distance and the direction of its plane, and a sphere that loses.
+    plane = (distance + (radii[i] - radii[j]) * (radii[i] + radii[j]) / distance) / 2
+    rank = np.asarray(balls.shapes or range(n))
+    normal, earlier = offset / distance[:, None], np.where(rank[i] < rank[j], i, j)
+    caps = [(i, plane, normal, earlier), (j, distance - plane, -normal, earlier)]
+    for axis in np.flatnonzero(np.logical_not(balls.periodic_axes)):
+        x = balls.centers[:, axis]
+        for sign, to_wall in ((-1, x), (1, balls.size[axis] - x)):
+            cut = np.flatnonzero(to_wall < radii)
+            caps.append((cut, to_wall[cut], np.tile(sign * np.eye(3)[axis], (len(cut), 1)), cut))
+    sphere, plane, normal, loser = map(np.concatenate, zip(*caps, strict=True))
+    cosine = (plane / radii[sphere]).clip(-1, 1)
+
+    order = np.argsort(sphere, kind="stable")
+    for step in range(1, np.bincount(sphere).max(initial=0)):
+        same = sphere[order[step:]] == sphere[order[:-step]]
+        one, other = order[step:][same], order[:-step][same]
+        angle = np.arccos((normal[one] * normal[other]).sum(axis=1).clip(-1, 1))
+        if (angle < np.arccos(cosine[one]) + np.arccos(cosine[other])).any():
+            return None
+    return np.bincount(
+        loser, math.pi / 3 * radii[sphere] ** 3 * (1 - cosine) ** 2 * (2 + cosine), n
+    )
 
 
 def _area_within(center: Sequence[float], radius: float, size: Sequence[float]) -> float:

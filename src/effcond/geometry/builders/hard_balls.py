@@ -1,4 +1,4 @@
-"""Random configurations of hard discs and spheres in a periodic box.
+"""Random configurations of hard discs and spheres in a periodic box, or between plates.
 
 Lengths are in units of the mean radius. Positions have shape ``(dim, n)``. Nothing here calls
 BLAS: the dynamics is chaotic, so a sum whose order changed with the number of threads would
@@ -33,6 +33,43 @@ SAMPLE_DENSITY = 0.95
 
 
 @dataclass(frozen=True)
+class Container:
+    """A box that is periodic, except across its last axis if it has `plates`."""
+
+    size: Array
+    plates: bool = False
+
+    @classmethod
+    def holding(cls, volume: float, dim: int, thickness: float | None = None) -> Container:
+        """A square or a cube; or, given the distance between plates, a square slab."""
+        if thickness is None:
+            return cls(np.full(dim, volume ** (1 / dim)))
+        side = (volume / thickness) ** (1 / (dim - 1))
+        return cls(np.array([side] * (dim - 1) + [thickness]), plates=True)
+
+    @property
+    def periodic(self) -> tuple[bool, ...]:
+        return (True,) * (len(self.size) - 1) + (not self.plates,)
+
+    def scattered(self, radii: Array, rng: np.random.Generator) -> Array:
+        """Centers at random places, at which the balls may overlap each other."""
+        x = rng.uniform(0, self.size[:, None], (len(self.size), len(radii)))
+        if self.plates:
+            x[-1] = radii + x[-1] * (1 - 2 * radii / self.size[-1])
+        return x
+
+    def wall_gaps(self, x: Array, radii: Array) -> Array:
+        """From each ball to the lower and to the upper plate, (2, n); (0, n) with no plates."""
+        if not self.plates:
+            return np.zeros((0, len(radii)))
+        return np.array([x[-1] - radii, self.size[-1] - radii - x[-1]])
+
+    def periods(self, reach: float) -> Array:
+        """For a periodic search: across plates, so long that no ball finds another through them."""
+        return np.where(self.periodic, self.size, self.size + 4 * reach)
+
+
+@dataclass(frozen=True)
 class Neighbors:
     """The pairs that can touch while no ball moves more than `slack` from its `anchor`."""
 
@@ -44,9 +81,9 @@ class Neighbors:
     contact: Array
 
     @classmethod
-    def of(cls, x: Array, radii: Array, side: float, slack: float, mixed: bool) -> Neighbors:
+    def of(cls, x: Array, radii: Array, box: Container, slack: float, mixed: bool) -> Neighbors:
         search = close_pairs if mixed else _similar_pairs
-        first, second, shift = search(x, radii + slack, side)
+        first, second, shift = search(x, radii + slack, box.periods(radii.max() + slack))
         contact = radii[first] + radii[second]
         near = _square(x[:, first] - x[:, second] + shift) < (contact + 2 * slack) ** 2
         return cls(x.copy(), slack, first[near], second[near], shift[:, near], contact[near])
@@ -58,29 +95,47 @@ class Neighbors:
     def separations(self, x: Array) -> Array:
         return x.take(self.first, axis=1) - x.take(self.second, axis=1) + self.shift
 
+    def total(self, values: Array, sign: int = 1) -> Array:
+        """For each ball, the sum of its pairs' values, times `sign` where it is the second."""
+        n = self.anchor.shape[1]
+        return np.bincount(self.first, values, n) + sign * np.bincount(self.second, values, n)
 
-def _similar_pairs(x: Array, reach: Array, side: float) -> tuple[Array, Array, Array]:
+
+class Descent:
+    """Damped dynamics: Nesterov's momentum, restarted whenever it points uphill."""
+
+    def __init__(self) -> None:
+        self.velocity: Array = np.zeros(())
+        self.run = 0  # steps since the restart
+
+    def step(self, force: Array, contacts: Array) -> Array:
+        """How far to move. A ball with many contacts is stiff, so its steps must be short."""
+        self.run = self.run + 1 if np.sum(force * self.velocity) >= 0 else 0
+        kick = force * (0.8 / np.maximum(contacts, 3))
+        self.velocity = self.velocity * (self.run / (self.run + 3)) + kick
+        return self.velocity
+
+
+def _similar_pairs(x: Array, reach: Array, side: Array) -> tuple[Array, Array, Array]:
     """`close_pairs` for balls of about one size. A seed's packing depends on the pairs' order."""
     distance = 2 * reach.max()
     first, second = periodic_tree(x.T, side).query_pairs(distance, output_type="ndarray").T
-    shift = -side * np.rint((x[:, first] - x[:, second]) / side)
-    if 2 * distance > side:  # a pair may meet on several sides
-        periods = side * np.array(list(itertools.product((-1, 0, 1), repeat=len(x)))).T
+    shift = -side[:, None] * np.rint((x[:, first] - x[:, second]) / side[:, None])
+    if 2 * distance > side.min():  # a pair may meet on several sides
+        periods = (side * np.array(list(itertools.product((-1, 0, 1), repeat=len(x))))).T
         shift = (shift[:, :, None] + periods[:, None, :]).reshape(len(x), -1)
         first, second = first.repeat(periods.shape[1]), second.repeat(periods.shape[1])
     return first, second, shift
 
 
-def pack(
-    radii: Array, side: float, dim: int, rng: np.random.Generator, mixed: bool
-) -> Array | None:
+def pack(radii: Array, box: Container, rng: np.random.Generator, mixed: bool) -> Array | None:
     """Centers, shape ``(n, dim)``, at which no two balls overlap; `None` if every try jams.
 
     `mixed` says that the balls are a mixture of several sizes.
     """
-    n = len(radii)
-    fraction = unit_volume(dim) * np.sum(radii**dim) / side**dim
-    if n >= 4 * SAMPLE and _sample_jams(radii, side, dim, mixed):
+    n, dim, side = len(radii), len(box.size), box.size[0]
+    fraction = unit_volume(dim) * np.sum(radii**dim) / (side**dim * (box.size[-1] / side))
+    if n >= 4 * SAMPLE and _sample_jams(radii, box, mixed):
         return None
     room = max((JAMMED[dim] / fraction) ** (1 / dim) - 1, 0.005)
     # A dilute packing takes long steps, and needs fewer.
@@ -88,41 +143,40 @@ def pack(
     # Small packings jam at fractions that vary widely, so another try often helps. Large ones
     # all jam alike.
     for _ in range(min(1 + 1000 // n, 40)):
-        x = rng.uniform(0, side, (dim, n))
+        x = box.scattered(radii, rng)
         # Pushing slightly enlarged balls apart separates the real ones in finitely many steps.
         for swelling in (min(0.4 * room, 0.05), 0.001):
-            x, free = separate(x, radii, side, swelling, mixed)
+            x, free = separate(x, radii, box, swelling, mixed)
             if free:
-                return (shake(x, radii, side, rng, sweeps, mixed) % side % side).T
+                return shake(x, radii, box, rng, sweeps, mixed).T
     return None
 
 
-def _sample_jams(radii: Array, side: float, dim: int, mixed: bool) -> bool:
+def _sample_jams(radii: Array, box: Container, mixed: bool) -> bool:
+    dim = len(box.size)
     sample = np.quantile(radii, (np.arange(SAMPLE) + 0.5) / SAMPLE, method="nearest")
     share = np.sum(sample**dim) / np.sum(radii**dim)
-    side *= (share / SAMPLE_DENSITY) ** (1 / dim)
+    box = Container.holding(box.size.prod() * share / SAMPLE_DENSITY, dim)
     # A few very large balls have no fair sample.
-    if abs(share * len(radii) / SAMPLE - 1) > 0.1 or 5 * sample.max() > side:
+    if abs(share * len(radii) / SAMPLE - 1) > 0.1 or 5 * sample.max() > box.size[0]:
         return False
-    x = np.random.default_rng(0).uniform(0, side, (dim, SAMPLE))  # leaves the seed's draws alone
-    return not separate(x, sample, side, 0.001, mixed)[1]
+    x = box.scattered(sample, np.random.default_rng(0))  # leaves the seed's draws alone
+    return not separate(x, sample, box, 0.001, mixed)[1]
 
 
 def separate(
-    x: Array, radii: Array, side: float, swelling: float, mixed: bool
+    x: Array, radii: Array, box: Container, swelling: float, mixed: bool
 ) -> tuple[Array, bool]:
     """Push overlapping balls apart; say whether they came free.
 
-    This minimizes the sum of the squared overlaps by damped dynamics (Nesterov's momentum,
-    restarted whenever it points uphill).
+    This minimizes the sum of the squared overlaps. The plates are rigid.
     """
     n = len(radii)
-    near = Neighbors.of(x, radii * (1 + swelling), side, 0.4, mixed)
-    velocity = np.zeros_like(x)
-    run, checkpoint = 0, np.inf
+    near = Neighbors.of(x, radii * (1 + swelling), box, 0.4, mixed)
+    descent, checkpoint = Descent(), np.inf
     for step in range(20_000):
         if not near.holds(x):
-            near = Neighbors.of(x, radii * (1 + swelling), side, 0.4, mixed)
+            near = Neighbors.of(x, radii * (1 + swelling), box, 0.4, mixed)
         between = near.separations(x)
         distance = np.sqrt(_square(between))
         if np.all(distance * (1 + swelling) >= near.contact):
@@ -133,23 +187,17 @@ def separate(
             if energy > 0.9 * checkpoint:  # jammed
                 break
             checkpoint = energy
-        force = np.array(
-            [
-                np.bincount(near.first, push, n) - np.bincount(near.second, push, n)
-                for push in between * (overlap / distance)
-            ]
-        )
-        # A ball with many contacts is stiff: its steps must be short.
-        touching = overlap > 0
-        contacts = np.bincount(near.first, touching, n) + np.bincount(near.second, touching, n)
-        run = run + 1 if np.sum(force * velocity) >= 0 else 0  # steps since the momentum's restart
-        velocity = velocity * (run / (run + 3)) + force * (0.8 / np.maximum(contacts, 3))
-        x = x + velocity
+        force = np.array([near.total(push, -1) for push in between * (overlap / distance)])
+        x = x + descent.step(force, near.total(overlap > 0))
+        if box.plates:
+            inside = x[-1].clip(radii, box.size[-1] - radii)
+            descent.velocity[-1] += inside - x[-1]
+            x[-1] = inside
     return x, False
 
 
 def shake(
-    x: Array, radii: Array, side: float, rng: np.random.Generator, sweeps: int, mixed: bool = False
+    x: Array, radii: Array, box: Container, rng: np.random.Generator, sweeps: int, mixed: bool
 ) -> Array:
     """Monte Carlo moves of all the balls at once, toward the equilibrium ensemble.
 
@@ -158,18 +206,18 @@ def shake(
     """
     dim, n = x.shape
     step, moved = 0.1, 0
-    near = Neighbors.of(x, radii, side, 0.3, mixed)
+    near = Neighbors.of(x, radii, box, 0.3, mixed)
     for sweep in range(1, sweeps + 1):
         longest = step * np.sqrt(dim)
         if not near.holds(x, longest):
-            near = Neighbors.of(x, radii, side, 0.15 + 2 * longest, mixed)
+            near = Neighbors.of(x, radii, box, 0.15 + 2 * longest, mixed)
         move = rng.uniform(-step, step, (dim, n))
         between = near.separations(x)
         one, other = move.take(near.first, axis=1), move.take(near.second, axis=1)
         one += between
         closest = np.minimum(_square(one), _square(between - other))
         clash = np.minimum(closest, _square(one - other)) < near.contact**2
-        free = np.ones(n, dtype=bool)
+        free = np.asarray((box.wall_gaps(x + move, radii) >= 0).all(axis=0))
         free[near.first[clash]] = free[near.second[clash]] = False
         x = x + move * free
         moved += int(np.count_nonzero(free))

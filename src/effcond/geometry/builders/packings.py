@@ -1,4 +1,4 @@
-"""Random periodic packings of fibers, spheres, spheroids and cylinders."""
+"""Random packings of fibers, spheres, spheroids and cylinders that lie apart."""
 
 from __future__ import annotations
 
@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from effcond.errors import InputError
-from effcond.geometry.builders.hard_balls import JAMMED, pack
+from effcond.geometry.builders.hard_balls import JAMMED, Container, pack
 from effcond.geometry.builders.hard_particles import pack_particles
 from effcond.geometry.builders.separating_planes import Particle
-from effcond.geometry.builders.sizes import checked_sizes, draw_radii
+from effcond.geometry.builders.sizes import Powders, Sizes
 from effcond.geometry.cell import Cell
 from effcond.geometry.directions import Orientation, orientation_tensor
+from effcond.geometry.periodic import wrapped
 from effcond.geometry.shapes.balls import Circle, Sphere, unit_volume
 from effcond.support import checks, units
+from effcond.support.types import Array
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 
@@ -78,7 +80,8 @@ def random_fibers(
     >>> len(cell.inclusions), round(cell.volume_fractions["inclusion"], 12)
     (30, 0.6)
     """
-    return _random_cell(2, fraction, n, radius, shares, radius_spread, min_gap, seed)
+    sizes = Sizes.of(radius, shares, radius_spread, None)
+    return _random_cell(2, fraction, n, sizes, min_gap, None, seed)
 
 
 def random_spheres(
@@ -88,14 +91,28 @@ def random_spheres(
     radius: ArrayLike | None = None,
     shares: ArrayLike | None = None,
     radius_spread: float = 0.0,
+    powder: Powders = None,
     min_gap: float = 0.01,
+    thickness: float | None = None,
     seed: Seed = None,
 ) -> Cell:
-    """A periodic cubic cell of `n` spheres at random places.
+    """A periodic cube, or a bond line, of `n` spheres that lie apart at random places.
 
-    The arguments are those of `random_fibers`. Random packings reach
+    Most arguments are those of `random_fibers`. Random packings reach
     ``fraction * (1 + min_gap)**3`` of about 0.62; a few spheres may jam earlier. A mixture
     packs more densely: 0.7 with radii of 1 to 4, and 0.3 of the volume in the small ones.
+    `packed_spheres` makes spheres that touch.
+
+    Parameters
+    ----------
+    powder
+        In place of `radius`, a `Powder`; or several, blended by their `shares` of the volume.
+    min_gap
+        Smallest gap between two spheres, in mean diameters. It is a physical input: in a dense
+        packing of good conductors, most of the heat crosses the narrowest gaps.
+    thickness
+        The distance between two plates across z, from which the spheres keep half of `min_gap`.
+        The cell is then periodic along x and y only.
 
     References
     ----------
@@ -111,7 +128,8 @@ def random_spheres(
     >>> sum(sphere.radius > 10e-6 for sphere in cell.inclusions)
     3
     """
-    return _random_cell(3, fraction, n, radius, shares, radius_spread, min_gap, seed)
+    sizes = Sizes.of(radius, shares, radius_spread, powder)
+    return _random_cell(3, fraction, n, sizes, min_gap, thickness, seed)
 
 
 def random_spheroids(
@@ -234,61 +252,99 @@ def _oriented_cell(
 
 
 def _random_cell(
-    dim: int,
-    fraction: float,
-    n: int,
-    radius: ArrayLike | None,
-    shares: ArrayLike | None,
-    spread: float,
-    gap: float,
-    seed: Seed,
+    dim: int, fraction: float, n: int, sizes: Sizes, gap: float, thickness: float | None, seed: Seed
 ) -> Cell:
     fraction, n, gap, rng = _checked(fraction, n, gap, seed)
-    sizes, shares = checked_sizes(radius, shares)
-    spread = checks.number("radius_spread", spread, units.DIMENSIONLESS, at_least=0, at_most=1)
+    thickness = checked_thickness(thickness)
     if fraction == 0:
-        return Cell((sizes.max(),) * dim, size_stated=radius is not None)
+        box = Container(np.full(dim, thickness or sizes.radii.max()), plates=bool(thickness))
+        return Cell(box.size, periodic=box.periodic, size_stated=sizes.stated)
 
-    radii, unit = draw_radii(sizes, shares, spread, n, dim, rng)
-    mixed = len(sizes) > 1
-    side = (unit_volume(dim) * np.sum(radii**dim) / fraction) ** (1 / dim)
+    radii, unit = sizes.draw(n, dim, rng, fraction)
+    volume = unit_volume(dim) * np.sum(radii**dim) / fraction
+    box = Container.holding(volume, dim, thickness and thickness / unit)
+    if thickness or sizes.powders:
+        require_room(box, radii, gap, unit, sizes.folding(dim, fraction))
     # Each ball keeps half the gap clear around itself, also from its own periodic copies.
-    clear = radii + gap
-    possible = 2 * clear.max() <= side * (1 + 1e-15) and (
-        unit_volume(dim) * np.sum((clear / side) ** dim) <= (1 if spread or mixed else DENSEST[dim])
+    clear, side = radii + gap, volume ** (1 / dim)
+    densest = 1 if sizes.spread or sizes.mixed else DENSEST[dim]
+    possible = 2 * clear.max() <= box.size.min() * (1 + 1e-15) and (
+        unit_volume(dim) * np.sum((clear / side) ** dim) <= densest
     )
-    centers = pack(clear + SAFETY, side, dim, rng, mixed) if possible else None
+    centers = pack(clear + SAFETY, box, rng, sizes.mixed) if possible else None
     if centers is None:
-        jammed = JAMMED[dim] * (1 / (1 + gap)) ** dim
+        raise InputError(
+            f"{n} random {'fibers' if dim == 2 else 'spheres'} with min_gap={gap:g} cannot be "
+            f"packed to fraction={fraction:g}. {_advice(dim, sizes, gap, thickness)}"
+        )
+    return cell_of_balls(centers, radii, box, unit, thickness, sizes.stated)
+
+
+def _advice(dim: int, sizes: Sizes, gap: float, thickness: float | None) -> str:
+    """For a packing that jams."""
+    if thickness:
+        advice = "Plates loosen a packing. Lower fraction or min_gap, or raise thickness."
+    elif sizes.mixed:
         advice = (
             "Lower fraction or min_gap, raise n so that the cell holds more of the largest, or "
             "give radii that differ more, with about 0.3 of the volume in the small ones."
-            if mixed
-            else f"Many of them jam near {jammed:.2g}, and a few often earlier. Lower fraction or "
-            "min_gap, change n, mix sizes with radius=[...] and shares=, or use a regular array."
         )
+    else:
+        advice = (
+            f"Many of them jam near {JAMMED[dim] * (1 / (1 + gap)) ** dim:.2g}, and a few often "
+            "earlier. Lower fraction or min_gap, change n, mix sizes with radius=[...] and "
+            "shares=, or use a regular array."
+        )
+    return advice + (" packed_spheres lets them touch and overlap." if dim == 3 else "")
+
+
+def require_room(box: Container, radii: Array, gap: float, unit: float, folding: str) -> None:
+    """Refuse a box that is too small for its largest sphere, with the `gap` around it."""
+    widest = 2 * (radii.max() + gap)
+    if box.plates and widest > box.size[-1] * (1 + 1e-14):
         raise InputError(
-            f"{n} random {'fibers' if dim == 2 else 'spheres'} with min_gap={gap:g} cannot be "
-            f"packed to fraction={fraction:g}. {advice}"
+            f"thickness={box.size[-1] * unit:g} is less than the largest sphere needs, "
+            f"{widest * unit:g}. Raise it, or give smaller spheres, in the same unit."
         )
-    shape = Circle if dim == 2 else Sphere
-    balls = [shape(tuple(x), r) for x, r in zip(centers * unit, radii * unit, strict=True)]
-    return Cell((side * unit,) * dim, tuple(balls), size_stated=radius is not None)
+    if widest > box.size[0] * (1 + 1e-14):
+        raise InputError(
+            f"n={len(radii)} is too few: the cell would be {box.size[0] * unit:.3g} wide, and its "
+            f"largest sphere needs {widest * unit:.3g}. Raise n.{folding}"
+        )
+
+
+def cell_of_balls(
+    centers: Array, radii: Array, box: Container, unit: float, thickness: float | None, stated: bool
+) -> Cell:
+    """The cell of a packing whose lengths are in this `unit`."""
+    shape = Circle if len(box.size) == 2 else Sphere
+    centers = wrapped(centers, box.size, box.periodic) * unit
+    balls = [shape(tuple(x), r) for x, r in zip(centers.tolist(), radii * unit, strict=True)]
+    size = np.where(box.periodic, box.size * unit, thickness or 0)
+    return Cell(size, balls, periodic=box.periodic, size_stated=stated)
 
 
 def _checked(
     fraction: float, n: int, gap: float, seed: Seed
 ) -> tuple[float, int, float, np.random.Generator]:
-    """The arguments that all packings have."""
+    """The arguments that all packings of separate particles have."""
     return (
         checks.number("fraction", fraction, units.DIMENSIONLESS, at_least=0, below=1),
-        checks.count("n", checks.number("n", n, units.DIMENSIONLESS, at_most=MOST_PARTICLES)),
+        checked_count(n),
         checks.number("min_gap", gap, units.DIMENSIONLESS, at_least=0),
-        _generator(seed),
+        generator(seed),
     )
 
 
-def _generator(seed: Seed) -> np.random.Generator:
+def checked_count(n: int) -> int:
+    return checks.count("n", checks.number("n", n, units.DIMENSIONLESS, at_most=MOST_PARTICLES))
+
+
+def checked_thickness(value: float | None) -> float | None:
+    return None if value is None else checks.number("thickness", value, units.LENGTH, above=0)
+
+
+def generator(seed: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):

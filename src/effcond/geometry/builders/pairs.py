@@ -1,7 +1,6 @@
-"""The pairs of particles that are close in a periodic cube, however small it is."""
+"""The pairs of particles that are close in a periodic box, however small it is."""
 
 import itertools
-import math
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -9,13 +8,16 @@ from scipy.spatial import cKDTree
 from effcond.support.types import Array
 
 
-def close_pairs(x: Array, reach: Array, side: float) -> tuple[Array, Array, Array]:
+def close_pairs(x: Array, reach: Array, side: float | Array) -> tuple[Array, Array, Array]:
     """Each pair of balls, of centers `x` and radii `reach`, that overlap, and some that do not.
+
+    `side` is one period for all axes, or one for each.
 
     Returns ``first``, ``second`` and ``shift``, so that ``x[:, first] - x[:, second] + shift``
     runs between the two. A ball may meet several copies of another, and copies of itself.
     """
-    wrap = -side * np.floor(x / side)
+    side = np.broadcast_to(side, len(x))
+    wrap = -side[:, None] * np.floor(x / side[:, None])
     points = (x + wrap).T
     # Each octave of sizes is searched apart, lest the small balls search as far as the largest.
     octave = np.floor(np.log2(reach / reach.min()))
@@ -23,8 +25,8 @@ def close_pairs(x: Array, reach: Array, side: float) -> tuple[Array, Array, Arra
     found = []
     for one, other in itertools.combinations_with_replacement(groups, 2):
         distance = reach[one].max() + reach[other].max()
-        most = math.ceil(distance / side)
-        periods = side * np.array(list(itertools.product(range(-most, most + 1), repeat=len(x))))
+        steps = (range(-most, most + 1) for most in np.ceil(distance / side).astype(int))
+        periods = side * np.array(list(itertools.product(*steps)))
         if one is other:  # opposite periods give the same pairs
             periods = periods[len(periods) // 2 :]
         copies = points[other] + periods[:, None]
