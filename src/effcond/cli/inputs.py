@@ -1,0 +1,150 @@
+"""From the names on the command line to scans, and from a scan to its row."""
+
+import base64
+import glob
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from effcond import __version__
+from effcond.api import effective_conductivity
+from effcond.cli.arguments import properties
+from effcond.errors import InputError
+from effcond.geometry.image import Image
+from effcond.geometry.labels import SEGMENT_FIRST
+from effcond.geometry.mesh import Mesh
+from effcond.io import meshes
+from effcond.io.image_formats.opening import RAW, format_of, open_scan
+from effcond.io.image_formats.pictures import tables
+from effcond.io.image_formats.scan import Request
+from effcond.io.images import read_image
+from effcond.io.source import as_path
+from effcond.plot import canvas
+from effcond.study.sweeps import details
+from effcond.support import checks
+
+READING = ("spacing", "periodic", "shape", "dtype", "offset", "axes", "dataset", "channel")
+SOLVING = ("direction", "tol", "method")
+
+
+class Entry(NamedTuple):
+    """All that is kept of one input."""
+
+    row: dict[str, Any]  # of the table
+    summary: str = ""  # the result as it prints
+    picture: str = ""  # a PNG in base64
+
+
+def scans(name: str, raw: bool) -> Iterator[Path]:
+    """The inputs that one word stands for. With ``raw``, a file without a header is one too."""
+    path = as_path(name)
+    # A shell has expanded patterns already, but not in a job file, nor on Windows.
+    matches = [] if path.exists() else glob.glob(str(path))
+    for each in sorted(map(Path, matches), key=_by_numbers) or [path]:
+        yield from (each.is_dir() and list(_in_folder(each, raw))) or [each]
+
+
+def _in_folder(folder: Path, raw: bool) -> Iterator[Path]:
+    """The folder itself if it holds slices; else the scans in it, and in its folders."""
+    entries = sorted((e for e in folder.iterdir() if e.name[0] not in ".~"), key=_by_numbers)
+    files = [
+        file
+        for file in entries
+        if not file.is_dir() and file.suffix.lower() not in tables.SUFFIXES  # notes, most likely
+        if _is_mesh(file) or format_of(file) not in ((None,) if raw else (None, RAW))
+    ]
+    folders = [each for each in entries if each.is_dir()]
+    is_zarr = any((folder / name).exists() for name in (".zarray", ".zgroup", "zarr.json"))
+    if is_zarr or (len(files) > 1 and _are_slices(files)):
+        yield folder
+        return
+    yield from files
+    for each in folders:
+        yield from _in_folder(each, raw)
+
+
+def _are_slices(files: list[Path]) -> bool:
+    """Whether most of a few files that open are 2-D. A preview may lie beside 3-D scans."""
+    flat = []
+    for file in files[:: -(-len(files) // 5)]:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # reading it in earnest will warn
+                flat.append(len(open_scan(file, Request())[1].axes) == 2)
+        except InputError:
+            continue
+    return 2 * sum(flat) > len(flat)
+
+
+def _by_numbers(path: Path) -> str:
+    """A key that sorts scan9 before scan10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path))
+
+
+def _is_mesh(path: Path) -> bool:
+    return path.is_file() and path.suffix.lower() in meshes.READERS and not format_of(path)
+
+
+def solved(path: Path, settings: dict[str, Any], draw: bool, known: Entry | None) -> Entry:
+    """Read, prepare, draw and solve one input. One that is ``known`` lacks only its picture."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        geometry = _prepared(path, settings)
+        picture = _picture(geometry) if draw else ""
+        if known:
+            return known._replace(picture=picture)
+        options = {name: settings[name] for name in SOLVING if name in settings}
+        result = effective_conductivity(geometry, properties(settings), **options)
+    notes = [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
+    row: dict[str, Any] = details(result)
+    if isinstance(geometry, Image):
+        row["thresholds"] = "; ".join(f"{level:.10g}" for level in geometry.thresholds or ())
+        row["shape"] = " x ".join(map(str, geometry.shape))
+        row["spacing"] = " x ".join(f"{edge:.6g}" for edge in geometry.spacing or ())
+    row |= {"error_kind": result.error_kind, "converged": result.converged, "method": result.method}
+    row |= {"warnings": " | ".join(dict.fromkeys(notes)), "failure": "", "version": __version__}
+    return Entry(row, repr(result), picture)
+
+
+def failed(error: BaseException) -> Entry:
+    """The entry of an input that raised."""
+    message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    advice = "If these are gray values, cut them into phases with --segment or --threshold."
+    return Entry({"failure": message.replace(SEGMENT_FIRST, advice), "version": __version__})
+
+
+def _prepared(path: Path, settings: dict[str, Any]) -> Image | Mesh:
+    options = {name: settings[name] for name in READING if name in settings}
+    if _is_mesh(path):
+        if others := settings.keys() - {"k", "resistance", "periodic", *SOLVING}:
+            raise InputError(f"--{min(others).replace('_', '-')} is for images, not for a mesh.")
+        return meshes.read_mesh(path, **options)
+    image = read_image(path, **options)
+    if crop := settings.get("crop"):
+        if "z" in crop and image.dim == 2:
+            raise InputError("--crop names z, but the image is 2-D.")
+        image = image[tuple(crop.get(axis, slice(None)) for axis in checks.AXES[: image.dim])]
+    if "inscribed" in settings:
+        image = image.inscribed()
+    if settings.keys() & {"segment", "classes", "threshold"}:
+        image = image.segment(settings.get("threshold"), classes=settings.get("classes"))
+    return image.smooth() if "smooth" in settings else image
+
+
+def _picture(geometry: Image | Mesh) -> str:
+    """The histogram, and the middle slice before and after segmenting."""
+    figure = canvas.matplotlib("figure").Figure(figsize=(11, 3.3), layout="constrained")
+    axes = list(figure.subplots(1, 3))
+    if isinstance(geometry, Image):
+        if geometry.labels.dtype.kind != "U":
+            geometry.plot_histogram(axes.pop(0))
+        if geometry.gray is not None:
+            Image._view_of(geometry.gray, spacing=geometry.spacing).plot(axes.pop(0), legend=False)
+    geometry.plot(axes.pop(0))
+    for unused in axes:
+        unused.remove()
+    figure.savefig(png := io.BytesIO(), format="png", dpi=90, bbox_inches="tight")
+    return base64.b64encode(png.getvalue()).decode()
