@@ -296,14 +296,17 @@ class Image(Geometry):
     __iter__ = None  # or slicing would make an image pass for a sequence of its sections
 
     def inscribed(self, mask: "ArrayLike | Image | None" = None) -> "Image":
-        """The largest box inside the field of view, or inside ``mask``.
+        """The largest box inside the specimen and the field of view, or inside ``mask``.
+
+        Outside the field of view is the one value that fills the corners, such as the black around
+        a round reconstruction, or padding. Air has the gray of a corner, and lies outside the
+        convex hull of all else, where that space is far too large to be a pore.
 
         Parameters
         ----------
         mask
             True inside the specimen: an array in x, y, z order or an `Image`, of this image's
-            shape or of its shape in x and y. By default the outside is what has the one value
-            that fills the corners, such as the black around a round reconstruction.
+            shape or of its shape in x and y. Give it for a specimen that is far from convex.
 
         Examples
         --------
@@ -311,15 +314,43 @@ class Image(Geometry):
         >>> Image(np.where(x**2 + y**2 <= 400, 100 + x, 0)).inscribed().shape
         (29, 29)
         """
-        from effcond.scan.field_of_view import field_of_view, largest_box, mask_slabs
+        from effcond.scan.field_of_view import largest_box, mask_slabs, packed
+        from effcond.scan.specimen import specimen_box
 
         self.refuse_if_distributed("inscribed")
         if mask is None:
-            values = self.labels if self.gray is None else self.gray
-            inside = field_of_view(values if values.dtype.kind in "biuf" else self.index)
-        else:
-            inside = mask_slabs(mask.labels if isinstance(mask, Image) else mask, self.shape)
-        return self[largest_box(inside, self.shape)]
+            values = self._brightness if self.gray is None else self.gray
+            return self[specimen_box(values if values.dtype.kind in "biuf" else self.index)]
+        inside = mask_slabs(mask.labels if isinstance(mask, Image) else mask, self.shape)
+        return self[largest_box(packed(inside), self.shape)]
+
+    def without_shading(self) -> "Image":
+        """The gray values as they would be under even light, without cupping or vignetting.
+
+        An offset and a gain, polynomials of up to the fourth degree, are fitted so that each phase
+        has one gray throughout. A real gradient of the fractions is kept, and so are the values of
+        a scan that is even already. Crop first, and `segment` afterwards.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> solid = np.kron(rng.random((12, 12)) < 0.5, np.ones((8, 8)))
+        >>> scan = Image(solid + np.linspace(0, 1.5, 96) + rng.normal(0, 0.05, solid.shape))
+        >>> np.array_equal(scan.without_shading().segment().labels, solid)
+        True
+
+        References
+        ----------
+        Likar, Maintz, Viergever and Pernuš (2000), Journal of Microscopy 197, 285.
+        """
+        from effcond.scan.shading import without_shading
+
+        self.refuse_if_distributed("without_shading")
+        if self.thresholds is not None or self.conductivity is not None:
+            raise InputError("without_shading() takes gray values. Call it before segment().")
+        if self.gray is not None:
+            return self._replaced(gray=without_shading(self.gray))
+        return self._replaced(labels=without_shading(self._brightness), _shades=None)
 
     def segment(
         self, thresholds: ArrayLike | None = None, *, classes: int | None = None

@@ -1,4 +1,4 @@
-"""The part of a scan that holds the specimen, and the largest box inside it."""
+"""The part of a scan that the scanner saw, and the largest box inside a mask."""
 
 import heapq
 import itertools
@@ -13,10 +13,8 @@ from effcond.support import checks
 from effcond.support.types import Array
 
 # The value in the corners may be a phase too, as black pores are. It counts as one if it fills
-# this share of the inside, and the corners must then be too large to be pores: around an
-# inscribed circle they are 21% of the image.
+# this share of the inside. The image is then taken whole: see `specimen` for that case.
 PHASE_SHARE = 0.02
-CORNER_SHARE = 0.1
 
 
 def field_of_view(values: Array) -> Iterator[Array]:
@@ -50,7 +48,7 @@ def field_of_view(values: Array) -> Iterator[Array]:
 
     outside = values.size - sum(np.count_nonzero(inside(part)) for part in chunks(values))
     is_phase = filled - outside > PHASE_SHARE * (values.size - outside)
-    whole = outside == values.size or (is_phase and outside < CORNER_SHARE * values.size)
+    whole = outside == values.size or is_phase
     return (inside(part) | whole for part in chunks(values))
 
 
@@ -77,9 +75,13 @@ def mask_slabs(mask: ArrayLike, shape: tuple[int, ...]) -> Iterator[Array]:
     return (np.nan_to_num(array[part]) != 0 for part in chunks(array))
 
 
-def largest_box(slabs: Iterable[Array], shape: tuple[int, ...]) -> tuple[slice, ...]:
-    """The box of the most voxels that are all true. The mask is held at one bit a voxel."""
-    bits = np.concatenate([np.packbits(slab, axis=-1) for slab in slabs])
+def packed(slabs: Iterable[Array]) -> Array:
+    """A mask at one bit a voxel, from its slabs along x."""
+    return np.concatenate([np.packbits(slab, axis=-1) for slab in slabs])
+
+
+def largest_box(bits: Array, shape: tuple[int, ...]) -> tuple[slice, ...]:
+    """The box of the most voxels that are all true in a `packed` mask."""
     if not bits.any():
         raise InputError("The mask is false everywhere. It must be true inside the specimen.")
     if len(shape) == 2:

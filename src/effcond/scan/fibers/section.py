@@ -6,7 +6,7 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.geometry.image import Image
-from effcond.scan.field_of_view import PHASE_SHARE, field_of_view
+from effcond.scan.field_of_view import field_of_view
 from effcond.scan.filters import blurred, transformed
 from effcond.support.types import Array
 
@@ -26,8 +26,6 @@ class Section:
         values = image._brightness if image.gray is None else image.gray
         values = (values if values.dtype.kind in "biuf" else image.index).astype(float)
         inside = np.concatenate(list(field_of_view(values)))
-        if not inside.all() and np.mean(values[inside] == values[~inside][0]) > PHASE_SHARE:
-            inside[:] = True  # it is the matrix, without noise
         inside &= np.isfinite(values)
         if not inside.any() or not np.ptp(values[inside]):
             raise InputError("The section is blank: all of its pixels have the same value.")
