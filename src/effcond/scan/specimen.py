@@ -150,8 +150,10 @@ def _air_of_gray(
     outside, shell = in_view & ~hull, hull & ~under_surface
     if not (outside.any() and solid[core].any()):
         return None
-    reach = [(np.mean(c, axis=1) @ planes[:, :-1].T + planes[:, -1]).max() for c in corners]
-    surrounds, share, fraction = min(reach) > 0, outside.sum() / in_view.sum(), solid[core].mean()
+    centers = np.array([np.mean(corner, axis=1) for corner in corners])
+    distances = (centers @ planes[:, :-1].T + planes[:, -1]).max(axis=1)  # from the hull
+    surrounds, deepest = bool(distances.min() > 0), float(distances.max())
+    share, fraction = float(outside.sum() / in_view.sum()), float(solid[core].mean())
     if share < LEAST_SHARE and not surrounds:
         return None
 
@@ -168,14 +170,14 @@ def _air_of_gray(
     # count. Chance cuts off no more than a pore, and a lattice no more than the gap between rows.
     is_cut = solid[shell].sum() - len(planes) > 0.6 * fraction * shell.sum()
     gap, has_empty_face = _empty_slices(solid, in_view)
-    is_cut &= max(reach) > math.sqrt(sample.ndim) * gap and (has_empty_face or max(reach) > pore)
+    is_cut &= deepest > math.sqrt(sample.ndim) * gap and (has_empty_face or deepest > pore)
     least = LEAST_FEATURES[sample.ndim]
     if is_cut and fraction > DILUTE:
         missing = features * (outside.sum() + chord * shell.sum() / 1.5) / core.sum()
     else:
         # Outside the hull of N random points is room for some (log N)^(dim - 1) more.
         chance = 5 * math.log(max(features, 3)) ** (sample.ndim - 1)
-        is_deep = max(reach) > 2 * pore
+        is_deep = deepest > 2 * pore
         missing = features * outside.sum() / core.sum() - chance if is_cut or is_deep else 0
     certain = share > LEAST_SHARE and min(features, missing) > least
 
