@@ -164,7 +164,7 @@ def _air_of_gray(
         excess = solid * (sample - np.median(sample[solid & core]))
         marks += [excess > 5 * noise, excess < -5 * noise]
     counted = [_features(marked & core) for marked in marks]
-    features, chord = max(counted)
+    features, chord = max(counted, key=lambda pair: pair[0])
     pore = counted[0][1]
     # A specimen that was cut is as dense at its surface as within, where the hull's vertices do not
     # count. Chance cuts off no more than a pore, and a lattice no more than the gap between rows.
@@ -194,7 +194,7 @@ def _features(marked: Array) -> tuple[float, float]:
     """About how many features are marked, and their mean chord."""
     volume = np.count_nonzero(marked)
     ends = [np.count_nonzero(np.diff(marked, 1, i, False, False)) for i in range(marked.ndim)]
-    chords = 2 * max(volume, 1) / np.maximum(ends, 1)
+    chords = 2 * np.maximum(volume, 1) / np.maximum(ends, 1)
     return float(volume / chords.prod()), float(chords.mean())
 
 
