@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from effcond.fem.adaptive import refinement
+from effcond.fem.cells import refinement
 from effcond.support import optional
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "examples" / "benchmarks"))

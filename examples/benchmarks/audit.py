@@ -21,10 +21,10 @@ import numpy as np
 from harness import check, exit_status, report
 
 import effcond as ec
-from effcond.bounds import currents
+from effcond.bounds.images import currents
+from effcond.fem import images as fem_images
 from effcond.grid.kirchhoff import conduct
-from effcond.grid.trilinear import choice
-from effcond.network import method as network
+from effcond.network.cells import grids
 from effcond.support import optional
 
 ROUNDING = 1e-13  # relative
@@ -94,14 +94,14 @@ class Outcome(NamedTuple):
 
 def small_networks():
     """End a network's refinement at NODES, as a lack of memory would."""
-    return mock.patch.object(network, "_affordable", lambda shape, _: math.prod(shape) <= NODES)
+    return mock.patch.object(grids, "affordable", lambda shape, _: math.prod(shape) <= NODES)
 
 
 def solvers(problem):
     """A context in which a small image takes the compiled solvers, if the problem asks for them."""
     stack = contextlib.ExitStack()
     if problem.compiled and optional.available("numba"):
-        stack.enter_context(mock.patch.object(choice, "matrix_free", return_value=True))
+        stack.enter_context(mock.patch.object(fem_images, "prefers_matrix_free", return_value=True))
         stack.enter_context(
             mock.patch.object(currents, "conduct", partial(conduct, solver="multigrid"))
         )

@@ -19,7 +19,7 @@ from harness import check, exit_status, report
 from scipy import ndimage
 
 import effcond as ec
-from effcond.grid.smooth import extrapolation
+from effcond.grid import surfaces as smooth_grids
 
 
 class Outcome(NamedTuple):
@@ -41,7 +41,7 @@ def measure(scan, smooth=True):
 
 def on_level(level):
     """Keep small scans to the grids that a large one gets, or one that fills the memory."""
-    return mock.patch.object(extrapolation, "levels", lambda *_: range(level, level + 1))
+    return mock.patch.object(smooth_grids, "levels", lambda *_: range(level, level + 1))
 
 
 def coverage(name, outcomes):

@@ -1,8 +1,9 @@
-"""What the entry point asks of a method, and the `Result` that answers it."""
+"""What the entry point asks of a method, and how the answer becomes a `Result`."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import dataclasses
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -10,10 +11,33 @@ import numpy as np
 from effcond.geometry.base import Geometry
 from effcond.geometry.fields import Field
 from effcond.properties import PhaseTable
-from effcond.result import ErrorKind, Result, meets
-from effcond.support.types import Array, Method
+from effcond.result import EnergyFunction, ErrorKind, Result, meets
+from effcond.support.types import Array, Method, Phase
 
 G = TypeVar("G", bound=Geometry, covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a solver found. Code that methods share returns this, and they make the `Result`.
+
+    The attributes mean what those of `Result` do.
+    """
+
+    tensor: Array
+    error: Array
+    info: dict[str, Any] = dataclasses.field(default_factory=dict)  # plain facts only
+    _: KW_ONLY
+    error_kind: ErrorKind = "total"
+    converged: bool | None = None  # by default, whether the errors meet ``tol``
+    advice: str = ""
+    cautions: tuple[str, ...] = ()
+    field: Field | None = None
+    energy_with: EnergyFunction | None = None  # of the first direction's temperatures
+    solver_error: Array | None = None
+    surface_error: Array | None = None
+    volume_fractions: dict[Phase, float] = dataclasses.field(default_factory=dict)
+    rounding: Array | float = 0.0  # how far rounding may have lowered the diagonal entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +50,7 @@ class Request(Generic[G]):
     tol: float
     fields: bool = False
     progress: bool | None = False
-    # A method that can then gives ``info["energy"]``: the energy of the first direction's field, in
-    # any unit, as a function of slightly changed properties.
-    keep_energy: bool = False
+    keep_energy: bool = False  # whether to give `Answer.energy_with`, if the method can
 
     def but(self, **changes: Any) -> Request[Any]:
         """The same request with some changes, such as a mesh in place of its cell."""
@@ -40,43 +62,41 @@ class Request(Generic[G]):
         return self.directions[:1] if self.fields else ()
 
     @property
+    def kept_directions(self) -> tuple[int, ...]:
+        """The direction whose temperatures are needed, for the field or for its energy."""
+        return self.directions[:1] if self.fields or self.keep_energy else ()
+
+    @property
     def wanted(self) -> Array:
         """Which entries of the tensor to give. Plates define none off the diagonal."""
         asked = np.array([axis in self.directions for axis in range(self.geometry.dim)])
-        return asked | asked[:, None] if self.geometry.periodic else np.diag(asked)
+        periodic = self.geometry.periodic_axes
+        defined = np.outer(periodic, periodic) | np.eye(len(asked), dtype=bool)
+        return (asked | asked[:, None]) & defined
 
-    def result(
-        self,
-        method: Method,
-        tensor: Array,
-        error: Array,
-        info: dict[str, Any],
-        *,
-        advice: str,
-        error_kind: ErrorKind = "total",
-        converged: bool | None = None,
-        field: Field | None = None,
-    ) -> Result:
-        """The result for the energies of the loads, scaled to conductivities, and their errors.
-
-        ``converged`` is whether the errors meet ``tol``, unless the method judges otherwise.
-        ``advice`` is for the warning if they do not. Bounds go in ``info["bounds"]``, by direction.
-        """
-        tensor = np.where(self.wanted, tensor, np.nan)
-        error = np.where(np.isnan(tensor), np.nan, error)
-        converged = meets(tensor, error, self.tol) if converged is None else bool(converged)
-        lower, upper = info.get("bounds", {}).get(self.directions[0], (None, None))
+    def result(self, method: Method, answer: Answer) -> Result:
+        """A method's result. Bounds come from ``answer.info["bounds"]``, by direction."""
+        tensor = np.where(self.wanted, answer.tensor, np.nan)
+        error = np.where(np.isnan(tensor), np.nan, answer.error)
+        met = meets(tensor, error, self.tol) if answer.converged is None else bool(answer.converged)
+        lower, upper = answer.info.get("bounds", {}).get(self.directions[0], (None, None))
         return Result(
             method=method,
             tensor=tensor,
             tensor_error=error,
-            error_kind=error_kind,
-            converged=converged,
-            info=info if converged else {**info, "advice": advice},
+            error_kind=answer.error_kind,
+            converged=met,
+            info=answer.info,
             lower=lower,
             upper=upper,
-            field=field,
+            field=answer.field,
             direction=self.directions[0],
             tol=self.tol,
             periodic=self.geometry.periodic,
+            volume_fractions=answer.volume_fractions,
+            solver_error=answer.solver_error,
+            surface_error=answer.surface_error,
+            advice="" if met else answer.advice,
+            cautions=answer.cautions,
+            energy_with=answer.energy_with,
         )

@@ -4,7 +4,7 @@ import dataclasses
 import html
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -13,14 +13,17 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.geometry.base import Geometry
 from effcond.geometry.fields import Field
+from effcond.properties import PhaseTable
 from effcond.support import checks
 from effcond.support.digits import outward, rounded, with_error
 from effcond.support.scalar import Scalar
 from effcond.support.types import Array, Axes, Axis, FieldPlotOptions, Method, Phase, Unpack
 
 ErrorKind = Literal["total", "solver"]
+#: The energy of a solved temperature field, in any unit, as a function of the properties.
+EnergyFunction = Callable[[PhaseTable], float]
 
-_INTERNAL = ("field", "geometry", "solver_error", "surface_error", "smoothable")
+_INTERNAL = ("field", "geometry", "solver_error", "surface_error", "smoothable", "energy_with")
 _REMEDIES = {
     "solver": "a lower tol reduces it",
     "grid": "a lower tol reduces it",
@@ -45,6 +48,8 @@ class Result(Scalar):
         In 2-D, the conductivity normal to the plane (NaN if a phase does not give its own).
     converged, tol
         Whether the relative tolerance was met (``tol_met_by`` says by what), and that tolerance.
+    advice, cautions
+        What would help if ``tol`` was missed, and the solver's other warnings about this answer.
     direction
         The index of the axis that ``value`` and the fields belong to.
     method, periodic, volume_fractions, info
@@ -70,6 +75,9 @@ class Result(Scalar):
     solver_error: Array | None = None
     surface_error: Array | None = None
     smoothable: bool = False  # whether the geometry was an image whose `smooth` was not used
+    advice: str = ""
+    cautions: tuple[str, ...] = ()
+    energy_with: EnergyFunction | None = None  # only on its way to `sensitivities`
 
     @property
     def value(self) -> float:
@@ -210,7 +218,7 @@ class Result(Scalar):
             rows.append(("tensor", "\n".join(lines)))
         if self.longitudinal is not None and math.isfinite(self.longitudinal):
             rows.append(("longitudinal", f"{self.longitudinal:.6g}"))
-        boundary = "periodic" if self.periodic else "between plates"
+        boundary = {True: "periodic", False: "between plates"}.get(self.periodic, "partly periodic")
         state = {"answer": "met", "solver": "met by the solves only", None: "NOT MET"}[
             self.tol_met_by
         ]
@@ -267,9 +275,7 @@ def with_added_error(result: Result, diagonal: Array, advice: str) -> Result:
     known = np.fmax(result.tensor_error, 0)
     met = result.converged and meets(result.tensor, known, result.tol)
     if met and not meets(result.tensor, known + added, result.tol):
-        result = dataclasses.replace(
-            result, converged=False, info={**result.info, "advice": advice}
-        )
+        result = dataclasses.replace(result, converged=False, advice=advice)
     return dataclasses.replace(result, tensor_error=result.tensor_error + added)
 
 
@@ -281,7 +287,12 @@ def meets(tensor: Array, error: Array, tol: float) -> bool:
 def relative_error(result: Result) -> float:
     """The least ``tol`` that the known errors meet. ``tol`` does not concern the surfaces'."""
     surface = 0.0 if result.surface_error is None else result.surface_error
-    pairs = _with_scales(result.tensor, result.tensor_error - surface)
+    return least_tol(result.tensor, result.tensor_error - surface)
+
+
+def least_tol(tensor: Array, error: Array) -> float:
+    """The least ``tol`` that these errors of a tensor meet."""
+    pairs = _with_scales(tensor, error)
     return max((e / scale if scale else math.inf for e, scale in pairs if e > 0), default=0.0)
 
 

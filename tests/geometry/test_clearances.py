@@ -173,7 +173,7 @@ def test_a_given_grid_that_misses_what_carries_the_heat_warns(cell, props):
 
 
 def test_a_neck_that_every_grid_misses_counts_toward_the_error(monkeypatch):
-    monkeypatch.setattr("effcond.network.method._affordable", lambda shape, _: max(shape) < 200)
+    monkeypatch.setattr("effcond.network.cells.grids.affordable", lambda shape, _: max(shape) < 200)
     cell = GAPS["tips across the period"](1e-4)
     with pytest.warns(ec.ConvergenceWarning):
         result = ec.effective_conductivity(cell, PORES, "network", direction=0, tol=0.3)

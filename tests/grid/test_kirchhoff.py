@@ -9,14 +9,13 @@ import pytest
 from scipy import ndimage
 
 import effcond as ec
-from effcond.grid import choice
-from effcond.grid.choice import settle_solver
+from effcond.grid import solver_choice
+from effcond.grid.assembled import Edges, SpanningTree
 from effcond.grid.clusters import Clusters, percolating
-from effcond.grid.edges import Edges
 from effcond.grid.kirchhoff import conduct
-from effcond.grid.network import Network
-from effcond.grid.spanning_tree import SpanningTree
+from effcond.grid.solver_choice import settle_solver
 from effcond.grid.voxels import voxel_network
+from effcond.linalg.lattice import Network
 from effcond.properties import PhaseTable
 from effcond.support import memory, optional
 from effcond.support.threads import ThreadPool
@@ -47,7 +46,7 @@ def test_clusters_are_those_of_scipy(shape):
 def test_the_tree_conserves_heat_and_bounds_the_error_of_any_temperatures(shape, periodic):
     network = random_network(shape, periodic)
     found = conduct(network, (0,), 1e-10, solver="lu", keep=(0,))
-    exact, temperature = found.energy[0, 0] / network.unit, found.temperatures[0].ravel()
+    exact, temperature = found.energy[0, 0] / network.unit, found.fields[0].ravel()
     edges = Edges.of(network, 0, ~np.isnan(temperature))
     tree, links, n = SpanningTree(edges, network.nodes), edges.conductance, network.nodes
     for noise in (1e-5, 1e-3, 1.0):
@@ -68,8 +67,8 @@ def test_the_solver_follows_the_size(monkeypatch):
 
 @pytest.fixture
 def new_process(monkeypatch):
-    monkeypatch.setattr(choice, "_spent", 0.0)
-    choice._recommend_numba.cache_clear()
+    monkeypatch.setattr(solver_choice, "_spent", 0.0)
+    solver_choice._recommend_numba.cache_clear()
 
 
 def cube(n):
@@ -91,11 +90,11 @@ def cube(n):
 )
 def test_the_multigrid_starts_once_it_pays(new_process, monkeypatch, state, n, loads, waits):
     pytest.importorskip("numba")
-    from effcond.grid.multigrid import solver
+    from effcond.linalg.multigrid import solver
 
     monkeypatch.setattr(solver, "loaded", lambda *_: state == "loaded")
     monkeypatch.setattr(solver, "cached", lambda *_: state != "absent")
-    chosen = [choice.cheapest_solver(cube(n), loads, 1e-6) for _ in range(waits + 1)]
+    chosen = [solver_choice.cheapest_solver(cube(n), loads, 1e-6) for _ in range(waits + 1)]
     assert chosen == ["amg"] * waits + ["multigrid"]
 
 
@@ -108,7 +107,8 @@ def used(**options):
     return ec.effective_conductivity(labels, props, **options).info["solver"]
 assert [used(), used(solver="multigrid"), used()] == ["amg", "multigrid", "multigrid"]
 assert used(tol=1e-10) == "amg"  # double precision is not loaded
-from effcond.grid.multigrid import compiler, stencils
+from effcond.linalg import compiler
+from effcond.linalg.multigrid import stencils
 assert compiler.cached(stencils.advance, np.zeros(1, np.float32))
 assert not compiler.cached(stencils.advance, np.zeros(1, np.int8))
 """
@@ -117,10 +117,10 @@ assert not compiler.cached(stencils.advance, np.zeros(1, np.int8))
 
 def test_without_numba(new_process, monkeypatch, recwarn):
     monkeypatch.setitem(sys.modules, "numba", None)
-    monkeypatch.delitem(sys.modules, "effcond.grid.multigrid.compiler", raising=False)
-    assert choice.cheapest_solver(cube(20), 3, 1e-6) == "amg"
+    monkeypatch.delitem(sys.modules, "effcond.linalg.compiler", raising=False)
+    assert solver_choice.cheapest_solver(cube(20), 3, 1e-6) == "amg"
     assert not recwarn
-    assert choice.cheapest_solver(cube(64), 1, 1e-6) == "amg"
+    assert solver_choice.cheapest_solver(cube(64), 1, 1e-6) == "amg"
     assert settle_solver((64, 64, 64), "auto") == "amg"
     (warning,) = recwarn
     assert 'pip install ".[fast]"' in str(warning.message)
@@ -133,9 +133,9 @@ def test_900_cubed_fits_in_23_gigabytes(monkeypatch):
     pytest.importorskip("numba")
     monkeypatch.setattr(memory, "capacity", lambda: 23e9)
     network = dataclasses.replace(cube(2), shape=(900,) * 3)
-    assert choice.network_solver(network, "auto", 3, 1e-6, fields=0) == "multigrid"
+    assert solver_choice.network_solver(network, "auto", 3, 1e-6, fields=0) == "multigrid"
     with pytest.raises(ec.InputError, match="GB of memory"):
-        choice.network_solver(network, "auto", 3, 1e-6, fields=1)
+        solver_choice.network_solver(network, "auto", 3, 1e-6, fields=1)
 
 
 def test_a_small_job_does_not_import_numba():

@@ -9,7 +9,7 @@ import pytest
 from scipy import ndimage
 
 import effcond as ec
-from effcond.grid.smooth import extrapolation
+from effcond.grid import surfaces as smooth_grids
 
 CELL = ec.square_array(0.4, radius=1.0)
 K = {0: 1.0, 1: 10.0}
@@ -135,14 +135,14 @@ def test_fields_are_on_the_images_own_voxels():
 
 def test_a_scan_too_large_to_refine_gets_an_honest_error(monkeypatch):
     room = 40**2 * 1800  # bytes for a factorization of the scan's own grid
-    monkeypatch.setattr(extrapolation.memory, "capacity", lambda: room)
+    monkeypatch.setattr(smooth_grids.memory, "capacity", lambda: room)
     result = solve(scan(40).segment().smooth(), {0: 1.0, 1: 0.0}, tol=0.1)
     assert max(result.info["grids"][-1]) < 40
     assert abs(result.value - exact(0.0)) <= result.error < 0.1 * result.value
 
 
 def test_a_coarse_grid_that_misses_the_only_path_says_so(monkeypatch):
-    monkeypatch.setattr(extrapolation, "levels", lambda *_: range(-4, -3))
+    monkeypatch.setattr(smooth_grids, "levels", lambda *_: range(-4, -3))
     channel = np.zeros((32, 32), int)
     channel[:, 0] = 1
     with pytest.warns(ec.ConvergenceWarning):
@@ -151,7 +151,7 @@ def test_a_coarse_grid_that_misses_the_only_path_says_so(monkeypatch):
 
 
 def test_a_missed_tol_warns(monkeypatch):
-    monkeypatch.setattr(extrapolation, "FINEST", 2)
+    monkeypatch.setattr(smooth_grids, "FINEST", 2)
     with pytest.warns(ec.ConvergenceWarning, match="finest grid"):
         assert not solve(labels(12).smooth(), tol=1e-6).converged
 

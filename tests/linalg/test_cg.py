@@ -3,9 +3,9 @@ import pytest
 from scipy import sparse
 
 from effcond.errors import ConvergenceError
+from effcond.linalg.algebraic import amg_cycle
 from effcond.linalg.cg import EPSILON, conjugate_gradients, remaining_decrease
 from effcond.linalg.direct import factorize
-from effcond.linalg.multigrid import amg_cycle
 
 
 def solve(matrix, solver, rhs, tol, **options):

@@ -105,7 +105,7 @@ def a_map_of_conductivities():
 
 @check
 def coarse_levels_span_the_ranks():
-    from effcond.grid.multigrid import agglomeration
+    from effcond.linalg.multigrid import agglomeration
 
     def even(array):
         return np.array_split(array, comm.size)[comm.rank]
@@ -188,7 +188,7 @@ def fields_are_written_as_one_dataset():
 
 @check
 def trouble_on_one_rank_raises_on_all():
-    from effcond.grid.multigrid import blocks, cycle
+    from effcond.linalg.multigrid import blocks, cycle
     from effcond.support import memory
 
     last, labels, props = comm.rank == comm.size - 1, phases((19, 6, 6)), {0: 1, 1: 0, 2: 3}

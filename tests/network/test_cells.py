@@ -5,7 +5,7 @@ import pytest
 
 import effcond as ec
 from effcond.api import solve_quietly
-from effcond.network import method
+from effcond.network.cells import grids
 
 
 def network(cell, props, **options):
@@ -19,7 +19,7 @@ def two(inclusion, matrix=1.0):
 @pytest.fixture
 def small_grids(monkeypatch):
     """End the refinement early, as a lack of memory would."""
-    monkeypatch.setattr(method, "_affordable", lambda shape, solver: np.prod(shape) < 15_000)
+    monkeypatch.setattr(grids, "affordable", lambda shape, solver: np.prod(shape) < 15_000)
 
 
 @pytest.mark.parametrize("solver", ["auto", "amg", "multigrid"])

@@ -10,7 +10,7 @@ from scipy.special import elliprg
 import effcond as ec
 from effcond.geometry.analysis.particles import close_copies, separate_particles
 from effcond.geometry.analysis.separation import nearest
-from effcond.network.particles import refinement
+from effcond.network import particles
 from effcond.network.particles.contacts import Contacts
 from effcond.network.particles.modes import _moments, modes_of
 
@@ -78,7 +78,7 @@ def test_a_flat_flake_between_two_planes_of_lines_is_in_the_error():
 
 
 def test_a_particle_that_no_line_meets_is_in_the_error(monkeypatch):
-    monkeypatch.setattr(refinement, "MOST_BYTES", 0)
+    monkeypatch.setattr(particles, "MOST_BYTES", 0)
     needle = ec.Ellipsoid((0.5, 0.5, 0.5), (0.45, 0.002, 0.002))
     cell, props = ec.Cell(1, [needle]), {"matrix": 1, "inclusion": 3000}
     truth = ec.models.mori_tanaka(needle.volume, 1, 3000, aspect=225, orientation="x")[0, 0]

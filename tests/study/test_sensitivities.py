@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import effcond as ec
-from effcond.grid.trilinear import choice
+from effcond.fem import images as fem_images
 from effcond.study import sensitivity
 
 K = {"matrix": 1.0, "inclusion": 12.0}
@@ -69,7 +69,7 @@ def test_elements_without_a_matrix(monkeypatch):
     pytest.importorskip("numba")
     image, resistance = ec.Image(LABELS, spacing=0.2, periodic=True), {(0, 1): 0.05}
     expected = differences(image, TURNED, resistance, direction=0)
-    monkeypatch.setattr(choice, "matrix_free", lambda *_: True)
+    monkeypatch.setattr(fem_images, "prefers_matrix_free", lambda *_: True)
     found = ec.sensitivities(image, ec.Properties(TURNED, resistance))
     assert found.result.info["solver"] == "multigrid"
     assert found == pytest.approx(expected, abs=1e-4)

@@ -7,17 +7,19 @@ from collections.abc import Iterator, Mapping
 from types import ModuleType
 from typing import Any, get_args
 
-from effcond.api import unresolved
+from effcond.api import thin_features
 from effcond.errors import InputError
 from effcond.geometry.base import Geometry
 from effcond.geometry.image import Image
 from effcond.request import Request
 from effcond.support import checks
+from effcond.support.ranks import not_distributed
 from effcond.support.types import Method
 
 # Each is a package of effcond, imported when first used. "auto" tries them in this order.
 METHODS = get_args(Method)[1:]
 METHODS_FOR_IMAGES = ("network", "fem", "bounds")
+METHOD_FOR_RANKS: Method = "network"  # the only one that solves an image spread over MPI ranks
 
 # Arguments of other functions that get mistaken for options.
 _ELSEWHERE = {
@@ -32,7 +34,7 @@ _ELSEWHERE = {
 
 @functools.cache
 def package(method: str) -> ModuleType:
-    """The module that has the method's ``solve``, ``objection`` and perhaps ``suits``."""
+    """A method's package. docs/architecture.md lists what that must define, and what it may."""
     return importlib.import_module(f"effcond.{method}")
 
 
@@ -61,7 +63,7 @@ def candidates(
 
     def objection(name: str) -> str | None:
         reason = package(name).objection(geometry, properties)
-        return reason or unresolved.objection(package(name), geometry, properties)
+        return reason or thin_features.objection(package(name), geometry, properties)
 
     order = METHODS_FOR_IMAGES if isinstance(geometry, Image) else METHODS
     wanted = [method] if method != "auto" else list(order)
@@ -85,6 +87,24 @@ def candidates(
     reasons = " ".join(f"method={name!r} cannot treat this: {objection(name)}." for name in wanted)
     others = [name for name in order if name not in wanted and objection(name) is None]
     raise InputError(reasons + (f" These methods can: {checks.listed(others)}." if others else ""))
+
+
+def distributed_method(
+    request: Request[Geometry], method: Method, options: dict[str, Any]
+) -> Method:
+    """Check that all ranks ask the same of the one method that they can share."""
+    ranks, table = request.geometry.ranks, request.properties
+    ranks.require_same("the conductivities", table.tensors.tolist())
+    ranks.require_same("the resistances", table.resistance.any() and table.resistance.tolist())
+    asked = method, options, request.directions, request.tol, request.fields
+    ranks.require_same("the method, its options, the directions, tol or fields", asked)
+    if method not in ("auto", METHOD_FOR_RANKS):
+        raise not_distributed(f"method={method!r}")
+    if not table.axis_aligned:
+        raise not_distributed("A conductivity whose principal axes are not x, y and z")
+    if others := sorted(options.keys() - {"solver", "resolution"}):
+        raise not_distributed(f"{others[0]}=")
+    return METHOD_FOR_RANKS
 
 
 @functools.cache

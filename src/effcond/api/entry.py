@@ -5,28 +5,29 @@ import math
 import os
 import sys
 import time
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from effcond.api.axes_of_shapes import with_fixed_tensors
-from effcond.api.choice import candidates, given_options, package
+from effcond.api.choice import candidates, distributed_method, given_options, package
 from effcond.api.no_effect import warn_of_no_effect
-from effcond.api.one_way import with_exact_zeros
-from effcond.api.rounding import with_rounded_faces
-from effcond.api.unresolved import with_lost_clearances
+from effcond.api.thin_features import with_lost_clearances, with_rounded_faces
 from effcond.errors import ConvergenceError, ConvergenceWarning, InputError
 from effcond.geometry.base import Geometry, GeometryLike
 from effcond.geometry.cell import Cell
+from effcond.geometry.grains import Grains
 from effcond.geometry.image import Image
 from effcond.properties import PhaseTable
 from effcond.request import Request
 from effcond.result import Result, relative_error
 from effcond.support import checks, units
-from effcond.support.ranks import not_distributed
 from effcond.support.types import Axis, Method, MethodOptions, Phase, Props, Unpack
 from effcond.support.warn import warn
+
+_CELL_TOL = {
+    2: 1e-6,
+    3: 1e-3,
+}  # the default for a Cell, by dimension, unless the method has its own
 
 
 def effective_conductivity(
@@ -130,8 +131,8 @@ def warn_of(result: Result, geometry: Geometry, props: Props | None) -> None:
     """Give the warnings that a call owes its user."""
     with geometry.ranks.together():
         warn_of_no_effect(geometry, props)
-    if "caution" in result.info:
-        warn(result.info["caution"])
+    for caution in result.cautions:
+        warn(caution)
     if not result.converged:
         warn(shortfall(result), ConvergenceWarning)
 
@@ -160,12 +161,11 @@ def answer(given: Request[Geometry], method: Method, options: dict[str, Any]) ->
     started = time.perf_counter()
     request = with_fixed_tensors(given)
     if request.geometry.slab:
-        method = _distributed_method(request, method, options)
+        method = distributed_method(request, method, options)
     attempts = []
     for name in candidates(method, request, options):
         attempts.append(package(name).solve(request, **options))
-        # Only collocation has a fallback that may do better: bounds or elements, for tight gaps.
-        if attempts[-1].converged or name != "collocation":
+        if attempts[-1].converged or not getattr(package(name), "HAS_FALLBACK", False):
             break
     result = attempts[-1] if attempts[-1].converged else min(attempts, key=relative_error)
     if not all(math.isfinite(result.tensor[i, i]) for i in request.directions):
@@ -174,10 +174,9 @@ def answer(given: Request[Geometry], method: Method, options: dict[str, Any]) ->
             "contrast between the phases."
         )
     chosen = package(result.method)
-    result = with_exact_zeros(result, request, partial(chosen.solve, **options))
     result = with_lost_clearances(result, request, chosen)
-    result = with_rounded_faces(result, request)
-    shares = result.volume_fractions or given.geometry.volume_fractions  # smooth surfaces' own
+    result = with_rounded_faces(result, request, chosen)
+    shares = result.volume_fractions or given.geometry.volume_fractions  # smooth ones differ
     seconds = max(request.geometry.ranks.gather(time.perf_counter() - started))
     return dataclasses.replace(
         result,
@@ -187,24 +186,6 @@ def answer(given: Request[Geometry], method: Method, options: dict[str, Any]) ->
         geometry=given.geometry if request.fields else None,
         info={**result.info, "seconds": seconds},
     )
-
-
-def _distributed_method(
-    request: Request[Geometry], method: Method, options: dict[str, Any]
-) -> Method:
-    """Check that all ranks ask the same of the one method that they can share."""
-    ranks, table = request.geometry.ranks, request.properties
-    ranks.require_same("the conductivities", table.tensors.tolist())
-    ranks.require_same("the resistances", table.resistance.any() and table.resistance.tolist())
-    asked = method, options, request.directions, request.tol, request.fields
-    ranks.require_same("the method, its options, the directions, tol or fields", asked)
-    if method not in ("auto", "network"):
-        raise not_distributed(f"method={method!r}")
-    if not table.axis_aligned:
-        raise not_distributed("A conductivity whose principal axes are not x, y and z")
-    if others := sorted(options.keys() - {"solver", "resolution"}):
-        raise not_distributed(f"{others[0]}=")
-    return "network"
 
 
 def checked_request(
@@ -228,7 +209,7 @@ def checked_request(
 
 def shortfall(result: Result) -> str:
     """The warning for a result that missed its tolerance."""
-    advice = result.info.get("advice", "Loosen tol, or try another method.")
+    advice = result.advice or "Loosen tol, or try another method."
     if not relative_error(result):  # on a given mesh or grid, the error is unknown
         return f"method={result.method!r} did not reach tol={result.tol:g}. {advice}"
     return (
@@ -275,9 +256,8 @@ def _tolerance(tol: float | None, geometry: Geometry, method: str) -> float:
         return 2e-2
     if not isinstance(geometry, Cell):
         return 1e-6
-    if method == "network":
-        return 1e-3 if geometry.dim == 2 else 1e-2
-    return 1e-6 if geometry.dim == 2 else 1e-3
+    own = None if method == "auto" else getattr(package(method), "CELL_TOL", None)
+    return float((own or _CELL_TOL)[geometry.dim])
 
 
 def _smoothable(geometry: Geometry) -> bool:
@@ -297,3 +277,17 @@ def _longitudinal(
         return total / math.prod(geometry.shape)
     pairs = zip(properties.names, properties.axial.tolist(), strict=True)
     return math.fsum(shares[name] * k for name, k in pairs if shares[name])
+
+
+def with_fixed_tensors(request: Request[Geometry]) -> Request[Geometry]:
+    """Replace a `Uniaxial` phase that follows its shapes' axes by one phase for each axis.
+
+    Those phases have fixed tensors, which every method can take, and are in perfect contact.
+    """
+    cell, table = request.geometry, request.properties
+    if not (isinstance(cell, Cell) and table.oriented.any()):
+        return request
+    grains = Grains.of(cell, [cell.phases[i] for i in np.flatnonzero(table.oriented)])
+    return request.but(
+        geometry=grains.cell, properties=table.turned(grains.cell.phases, grains.phase, grains.axes)
+    )

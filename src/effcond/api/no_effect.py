@@ -44,7 +44,7 @@ def _neighbors(geometry: Geometry) -> Iterator[Array]:
     if isinstance(geometry, Cell):
         yield from meeting_phases(geometry)
     elif isinstance(geometry, Image):
-        from effcond.grid.network import outside
+        from effcond.linalg.lattice import outside
 
         for axis in range(geometry.dim):
             layers = list(np.moveaxis(geometry.index, axis, 0))

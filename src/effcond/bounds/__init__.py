@@ -23,9 +23,9 @@ MANY_FIBERS = 10
 def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
     """Why the method cannot treat this input, or None."""
     if isinstance(geometry, Image):
-        from effcond.bounds import voxels
+        from effcond.bounds import images
 
-        return voxels.objection(geometry, properties)
+        return images.objection(geometry, properties)
     if isinstance(geometry, Cell):
         from effcond.bounds import cells
 
@@ -85,7 +85,7 @@ def solve(
     half_width = checks.number("nip_half_width", sizes[0], at_least=1e-6)
 
     if isinstance(request.geometry, Image):
-        from effcond.bounds.voxels import solve_image
+        from effcond.bounds.images import solve_image
 
         if modeled:
             raise InputError('nips="isotropic" is for a Cell of circles. An Image takes refine=.')

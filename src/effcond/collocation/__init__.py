@@ -3,3 +3,7 @@
 from effcond.collocation.method import objection, solve, suits
 
 __all__ = ["objection", "solve", "suits"]
+
+# If it misses tol, "auto" tries the next method too: in a tight gap elements may do better.
+HAS_FALLBACK = True
+COUNTS_ROUNDING = True  # its error covers the rounding of a thin coat's radii

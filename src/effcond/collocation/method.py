@@ -19,7 +19,7 @@ from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.fields import GridField, uniform_field
 from effcond.properties import PhaseTable
-from effcond.request import Request
+from effcond.request import Answer, Request
 from effcond.result import Result, cauchy_schwarz, meets
 from effcond.support import checks
 from effcond.support.progress import bar
@@ -96,15 +96,9 @@ def solve(
     if field := answer.field:
         axes = (np.linspace(0, cell.size[i], len(field.axes[i])) for i in range(dim))
         field = GridField(tuple(axes), field.temperature, field.flux * (k / min(cell.size)))
-    return request.result(
-        "collocation",
-        tensor,
-        cauchy_schwarz(k * answer.error),
-        {"scheme": scheme, **answer.info},
-        advice=answer.advice,
-        converged=converged,
-        field=field,
-    )
+    error, info = cauchy_schwarz(k * answer.error), {"scheme": scheme, **answer.info}
+    found = Answer(tensor, error, info, advice=answer.advice, converged=converged, field=field)
+    return request.result("collocation", found)
 
 
 @dataclasses.dataclass(frozen=True)

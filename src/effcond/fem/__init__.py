@@ -1,10 +1,12 @@
 """Finite elements with full tensors, for cells, images and meshes."""
 
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from effcond.errors import InputError
+from effcond.fem.one_way import with_exact_zeros
 from effcond.geometry.analysis.clearances import Clearance
 from effcond.geometry.analysis.particles import separate_particles
 from effcond.geometry.base import Geometry
@@ -36,33 +38,34 @@ def solve(
     if checks.choice("elements", elements, (None, "serendipity")):
         _check_serendipity(geometry, order)
         order = 2
-    if isinstance(geometry, Cell):
-        from effcond.fem.cells import solve_cell
-
-        return solve_cell(request, mesh_size, order, serendipity=bool(elements))
-    if mesh_size is not None:
+    if mesh_size is not None and not isinstance(geometry, Cell):
         raise InputError(
             f"mesh_size={checks.shown(mesh_size)} is for a Cell. An Image has one element a "
             "voxel, and a Mesh is solved as it is: leave it out."
         )
-    if isinstance(geometry, Image) and geometry.is_smooth:
-        from effcond.grid.smooth.scans import solve_smooth
-        from effcond.grid.smooth.staircase import Staircases
-
-        return solve_smooth(request, Staircases(order or 1))
-    if isinstance(geometry, Image):
-        from effcond.grid.trilinear.choice import homogenize_image
-
-        solution, field = homogenize_image(request, order or 1)
-        return solution.as_result(request, field)
-    if order not in (None, geometry.blocks[0].element.order):
+    if isinstance(geometry, Mesh) and order not in (None, geometry.blocks[0].element.order):
         raise InputError(
             f"order={order} does not fit this Mesh, which is solved on its own "
             f"{geometry.blocks[0].kind} cells. Leave it out, or mesh again in that order."
         )
-    from effcond.fem.homogenize import homogenize
+    solver = partial(_solve, mesh_size=mesh_size, order=order, serendipity=bool(elements))
+    return with_exact_zeros(solver(request), request, solver)
 
-    return homogenize(request)
+
+def _solve(
+    request: Request[Any], mesh_size: float | None, order: int | None, serendipity: bool
+) -> Result:
+    if isinstance(request.geometry, Cell):
+        from effcond.fem.cells import solve_cell
+
+        return solve_cell(request, mesh_size, order, serendipity=serendipity)
+    if isinstance(request.geometry, Image):
+        from effcond.fem.images import solve_image
+
+        return request.result("fem", solve_image(request, order or 1))
+    from effcond.fem.meshes import solve_mesh
+
+    return request.result("fem", solve_mesh(request))
 
 
 def _check_serendipity(geometry: Geometry, order: int | None) -> None:

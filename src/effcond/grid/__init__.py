@@ -1,1 +1,1 @@
-"""Operators on a grid of voxels, and their solvers: what the methods for images share."""
+"""What the methods share on grids: voxel networks, percolation, and smooth surfaces."""

@@ -1,18 +1,101 @@
-"""A network as a sparse matrix, solved with a factorization or with algebraic multigrid."""
+"""A network as lists of links and as a sparse matrix, solved by LU or by algebraic multigrid.
 
+References
+----------
+Doyle and Snell (1984), Random Walks and Electric Networks: Thomson's principle for networks.
+"""
+
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from effcond.grid.clusters import Clusters
-from effcond.grid.edges import Edges
-from effcond.grid.network import Network, NetworkSolver
-from effcond.grid.spanning_tree import SpanningTree
+from effcond.linalg.algebraic import amg_cycle
 from effcond.linalg.cg import EPSILON, dot
-from effcond.linalg.direct import factorize
-from effcond.linalg.multigrid import amg_cycle
+from effcond.linalg.direct import factorize, with_short_indices
+from effcond.linalg.lattice import Network, NetworkSolver, along
 from effcond.support.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """The links that conduct, as lists. Both plates are the node after the last."""
+
+    tail: Array
+    head: Array
+    conductance: Array
+    crossing: Array  # the axis along which a link leaves the hot plate or wraps around; else -1
+    axis: Array
+
+    @staticmethod
+    def of(network: Network, direction: int, live: Array) -> "Edges":
+        """The links at the ``live`` nodes, a flat mask, with the plates along ``direction``."""
+        number = np.arange(network.nodes).reshape(network.shape)
+        live = np.append(live, False)
+        columns = []
+        for axis in range(network.dim):
+            links = network.links(axis)
+            widths = [(int(i == axis),) * 2 for i in range(network.dim)]
+            if network.periodic:
+                ends = np.pad(number, widths, "wrap")
+                links[along(axis, -1)] = 0  # they are the first layer again
+            else:
+                ends = np.pad(number, widths, constant_values=network.nodes)
+                links[along(axis, [0, -1])] *= axis == direction
+            tail, head = ends[along(axis, slice(-1))], ends[along(axis, slice(1, None))]
+            crossing = np.full(links.shape, -1, np.int8)
+            crossing[along(axis, 0)] = axis
+            keep = (links > 0) & (live[tail] | live[head])
+            columns.append(
+                [part[keep] for part in (tail, head, links, crossing, np.full_like(crossing, axis))]
+            )
+        return Edges(*map(np.concatenate, zip(*columns, strict=True)))
+
+    def drops(self, temperature: Array, direction: int) -> Array:
+        """The fall of a flat array of temperatures over each link."""
+        ends = np.append(temperature, 0.0)
+        return ends[self.tail] - ends[self.head] + (self.crossing == direction)
+
+
+class SpanningTree:
+    """The strongest links that join each node to the plates, or to one node of its cluster.
+
+    Whatever heat a solve has left unbalanced at a node can be led away along them. By Thomson's
+    principle, what that dissipates is at least the error of the solve's energy.
+    """
+
+    def __init__(self, edges: Edges, nodes: int) -> None:
+        self.edges, self.root = edges, nodes
+        best = np.argsort(-edges.conductance, kind="stable")
+        low, high = (pick(edges.tail, edges.head)[best] for pick in (np.minimum, np.maximum))
+        # The plates are one node, the root. Links of the last rank tie the floating clusters to it.
+        low, high = np.append(low, np.arange(nodes)), np.append(high, np.full(nodes, nodes))
+        # Of parallel links the strongest stands for all. Its weight is its rank, which names it.
+        rank = np.unique(low.astype(np.int64) * (nodes + 1) + high, return_index=True)[1]
+        graph = sparse.csr_matrix((rank + 1.0, (low[rank], high[rank])), shape=(nodes + 1,) * 2)
+        tree = minimum_spanning_tree(with_short_indices(graph), overwrite=True)
+        self.parent = breadth_first_order(tree, nodes, directed=False)[1]  # negative at the root
+        self.links = best[tree.data[tree.data <= len(best)].astype(np.int64) - 1]
+
+    def balancing_currents(self, flow: Array) -> Array:
+        """The currents to add, so that each node gives out what it takes in."""
+        edges, count = self.edges, self.root + 1
+        surplus = np.bincount(edges.head, flow, count) - np.bincount(edges.tail, flow, count)
+        # Each node passes on the surplus of all its descendants: twice the generations each pass.
+        ancestor = self.parent.copy()
+        nodes = np.arange(self.root)
+        while len(nodes):
+            above = ancestor[nodes]
+            surplus += np.bincount(above, surplus[nodes], count)
+            ancestor[nodes] = above = ancestor[above]
+            nodes = nodes[above >= 0]
+        tail, head = edges.tail[self.links], edges.head[self.links]
+        balancing = np.zeros_like(flow)
+        balancing[self.links] = np.where(self.parent[tail] == head, surplus[tail], -surplus[head])
+        return balancing
 
 
 def definite(matrix: Any, contrast: float) -> Any:

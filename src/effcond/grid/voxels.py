@@ -8,8 +8,7 @@ import numpy as np
 
 from effcond.geometry.fields import GridField
 from effcond.geometry.image import Image
-from effcond.grid.network import Network, along, outside
-from effcond.grid.phase_links import MOST_PHASES, PhaseLinks
+from effcond.linalg.lattice import MOST_PHASES, Network, PhaseLinks, along, outside
 from effcond.properties import PhaseTable
 from effcond.support.types import Array
 

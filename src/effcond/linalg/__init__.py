@@ -1,1 +1,1 @@
-"""Solvers for sparse symmetric positive definite systems."""
+"""Linear solvers, and the load cases that they solve."""

@@ -1,6 +1,71 @@
-"""Resistor networks, solved by Kirchhoff's laws."""
+"""Resistor networks, solved by Kirchhoff's laws, for cells, separate particles and images."""
 
-from effcond.network.method import objection, solve
-from effcond.network.sampling import unresolved
+from typing import Any, get_args
+
+from effcond.errors import InputError
+from effcond.geometry.base import Geometry
+from effcond.geometry.cell import Cell
+from effcond.geometry.image import Image
+from effcond.network import cells, images, particles
+from effcond.network.cells.errors import unresolved
+from effcond.network.cells.grids import unresolved_layer
+from effcond.properties import PhaseTable
+from effcond.request import Request
+from effcond.result import Result
+from effcond.support import checks
+from effcond.support.types import LinearSolver
 
 __all__ = ["objection", "solve", "unresolved"]
+
+CELL_TOL = {2: 1e-3, 3: 1e-2}  # the default for a Cell, by dimension: a network converges slowly
+
+
+def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
+    """Why a network cannot treat this input, or None."""
+    if not isinstance(geometry, Cell | Image):
+        return "it takes a Cell or an Image"
+    if not (properties.axis_aligned or particles.takes(geometry, properties)):
+        return (
+            "its links need every conductivity to have x, y and z as its principal axes, except "
+            "in the separate particles of a periodic 3-D Cell"
+        )
+    if isinstance(geometry, Cell) and (share := unresolved_layer(geometry)):
+        return (
+            f"two faces lie {share:.1g} of the cell apart, too close for its grid (make them "
+            "meet, and give a film as an interface_resistance)"
+        )
+    return None
+
+
+def solve(
+    request: Request[Any],
+    *,
+    resolution: Any = None,
+    solver: LinearSolver = "auto",
+) -> Result:
+    """The conductivity of a cell's or an image's resistor network.
+
+    Parameters
+    ----------
+    resolution
+        For a `Cell`, the divisions of each axis. By default they grow until ``tol`` holds.
+    solver
+        ``"lu"``, ``"amg"``, ``"multigrid"`` (which needs numba), or ``"auto"``.
+    """
+    checks.choice("solver", solver, get_args(LinearSolver))
+    geometry, properties = request.geometry, request.properties
+    if isinstance(geometry, Image):
+        if resolution is not None:
+            raise InputError(
+                f"resolution={checks.shown(resolution)} is for a Cell: an Image's voxels are its "
+                'grid. Leave it out, or use method="bounds" with refine= to see their error.'
+            )
+        answer = images.solve_image(request, solver)
+    elif resolution is None:
+        kind = particles if particles.takes(geometry, properties) else cells
+        answer = kind.solve_refined(request, solver)
+    else:
+        divisions = checks.counts("resolution", resolution, geometry.dim)
+        kind = cells if properties.axis_aligned else particles
+        answer = kind.solve_once(request, divisions, solver)
+    return request.result("network", answer)

@@ -5,6 +5,7 @@ derivatives are those of the energy of the one solved field, and need no further
 that does not offer that energy is solved again on either side of each parameter.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,9 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from effcond.api.axes_of_shapes import with_fixed_tensors
 from effcond.api.choice import given_options
-from effcond.api.entry import answer, as_geometry, checked_request, warn_of
+from effcond.api.entry import answer, as_geometry, checked_request, warn_of, with_fixed_tensors
 from effcond.errors import InputError
 from effcond.geometry.base import Geometry, GeometryLike
 from effcond.properties import PhaseTable
@@ -90,7 +90,7 @@ def sensitivities(
     options = given_options(method, options)
     request = checked_request(geometry, props, method, direction, tol, fields, progress)
     result = answer(request.but(keep_energy=True), method, options)
-    energy = result.info.pop("energy", None)
+    energy, result = result.energy_with, dataclasses.replace(result, energy_with=None)
     warn_of(result, request.geometry, props)
     if not result.value > 0:
         raise InputError(

@@ -12,11 +12,9 @@ from effcond.errors import ConvergenceError
 from effcond.geometry.mesh import Mesh
 from effcond.heat.equations.balance import Weighted
 from effcond.heat.equations.terms import Matrix
+from effcond.linalg.algebraic import amg_cycle
 from effcond.linalg.cg import conjugate_gradients
-from effcond.linalg.choice import choose_solver
-from effcond.linalg.direct import Operator, factorize
-from effcond.linalg.dissection import nested_dissection
-from effcond.linalg.multigrid import amg_cycle
+from effcond.linalg.direct import Operator, choose_solver, factorize, nested_dissection
 from effcond.support.types import Array
 
 SMALL = 2000  # unknowns, up to which new factors cost less than a few iterations

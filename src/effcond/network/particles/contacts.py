@@ -19,7 +19,7 @@ from effcond.geometry.analysis.particles import close_copies
 from effcond.geometry.analysis.separation import nearest
 from effcond.geometry.cell import Cell
 from effcond.geometry.shapes.base import Shape
-from effcond.network.particles.links import Links, trace_links
+from effcond.network.particles.links import MatrixLinks, trace_links
 from effcond.network.particles.system import System
 from effcond.support.types import Array
 
@@ -83,7 +83,7 @@ class Contacts:
         excess = (self.floors(h)[:, None] * abs(self.normal) / self.gap[:, None] - 1).clip(0)
         return np.asarray(self.normal**2 * _logarithm(excess))
 
-    def links(self, cell: Cell, shape: tuple[int, ...]) -> Links:
+    def links(self, cell: Cell, shape: tuple[int, ...]) -> MatrixLinks:
         """The links of a grid with the floors, and those that make up for them."""
         h, count = np.divide(cell.size, shape).max(), len(cell.inclusions)
         pairs, once = np.unique(np.sort(self.particle, axis=0), axis=1, return_index=True)

@@ -28,7 +28,7 @@ SHORTEST = 1e-6  # of a voxel: the link between surfaces that touch
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
+class MatrixLinks:
     """Links between vertices: the nodes in C order, and then the particles."""
 
     shape: tuple[int, ...]
@@ -51,7 +51,7 @@ class Links:
         return self.length * (self.axis == axis) + self.place[0, :, axis] - self.place[1, :, axis]
 
 
-def trace_links(cell: Cell, shape: tuple[int, ...], floors: sparse.csr_matrix) -> Links:
+def trace_links(cell: Cell, shape: tuple[int, ...], floors: sparse.csr_matrix) -> MatrixLinks:
     """The links of a grid over a periodic cell of separate particles.
 
     A line's way from one particle to another conducts as if it were at least ``floors`` long.
@@ -101,7 +101,7 @@ def trace_links(cell: Cell, shape: tuple[int, ...], floors: sparse.csr_matrix) -
             cuts.append((np.full(some.sum(), axis, np.int8), *sizes, *ends))
     axes, lengths, conductance, vertex, place = map(np.concatenate, zip(*cuts, strict=True))
     ends = vertex.T, place.swapaxes(0, 1)
-    return Links(shape, voxel, whole, axes, lengths, conductance, *ends, np.array(volumes))
+    return MatrixLinks(shape, voxel, whole, axes, lengths, conductance, *ends, np.array(volumes))
 
 
 def nodes_around(particle: Shape, voxel: Array) -> list[Array]:

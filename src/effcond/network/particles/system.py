@@ -15,10 +15,10 @@ import numpy as np
 from scipy import sparse
 
 from effcond.geometry.cell import Cell
+from effcond.linalg.algebraic import amg_cycle
 from effcond.linalg.cg import Minimum, conjugate_gradients, dot
 from effcond.linalg.direct import Operator, factorize
-from effcond.linalg.multigrid import amg_cycle
-from effcond.network.particles.links import Links
+from effcond.network.particles.links import MatrixLinks
 from effcond.network.particles.modes import Modes
 from effcond.support.threads import ThreadPool
 from effcond.support.types import Array
@@ -38,7 +38,13 @@ class System:
     """The unknowns are those of the vertices, and then the amplitudes of the modes."""
 
     def __init__(
-        self, cell: Cell, links: Links, k: Array, modes: list[Modes], solver: str, pool: ThreadPool
+        self,
+        cell: Cell,
+        links: MatrixLinks,
+        k: Array,
+        modes: list[Modes],
+        solver: str,
+        pool: ThreadPool,
     ) -> None:
         """``k`` is the conductivity of the matrix along each axis."""
         self.cell, self.links, self.k, self.modes, self.pool = cell, links, k, modes, pool
@@ -103,8 +109,8 @@ class System:
             matrix = (sparse.diags(self.diagonal + ground) - neighbors).tocsr()[used][:, used]
             inverse = (factorize if solver == "lu" else amg_cycle)(matrix)
             return lambda heat: np.bincount(used, inverse(heat[used]), len(heat))
-        from effcond.grid.multigrid.graphs import Graph
-        from effcond.grid.multigrid.preconditioners import GraphCycle
+        from effcond.linalg.multigrid.graphs import Graph
+        from effcond.linalg.multigrid.solver import GraphCycle
 
         centers = np.array([np.mean(shape.bounds(), axis=0) for shape in self.cell.inclusions])
         holders = np.ravel_multi_index((centers // links.voxel).astype(int).T, links.shape, "wrap")

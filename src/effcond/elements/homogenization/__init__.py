@@ -1,1 +1,0 @@
-"""The effective tensor of an assembled mesh or image."""

@@ -1,1 +1,0 @@
-"""Elements of high degree on meshes that refine themselves, for cells of exact shapes."""

@@ -1,1 +1,0 @@
-"""Trilinear elements on voxels, applied without a matrix."""
