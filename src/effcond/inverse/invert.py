@@ -23,7 +23,7 @@ def invert(
     uncertainty: float | None,
     arguments: Mapping[str, Any],
 ) -> Estimate:
-    """`problem` gives the geometry and the properties at x, and `explore` lays the probes."""
+    """`problem` gives the geometry and the properties at x, and `explore` brackets the roots."""
     arguments = dict(arguments)
     with bar(arguments.pop("progress", None), label=unknown) as steps:
         misfit = Misfit(measured, problem, arguments, steps.update)
@@ -71,7 +71,7 @@ def invert(
 
 
 def _extremes(probes: list[Probe]) -> tuple[Probe, Probe]:
-    """The least and the most conductive; an end of the range where it ties."""
+    """The least and the most conductive probe. A tie goes to an end of the range."""
     ranked = sorted(probes, key=lambda probe: probe.result.value)
     least, most = (
         next(

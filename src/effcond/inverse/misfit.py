@@ -13,9 +13,9 @@ from effcond.properties import PhaseTable
 from effcond.result import Result
 
 FEW_SHAPES = 16  # a cell of no more circles is solved in milliseconds, to any tolerance
-# By dimension: up to how many shapes a cell gets a sharper tolerance by default, and which.
+# By dimension: the most shapes for which the default tolerance is tightened, and its new value.
 # The cubic arrays of spheres then take under a second.
-_SHARP = {2: (FEW_SHAPES, 1e-11), 3: (4, 1e-6)}
+_TIGHT_TOLERANCE = {2: (FEW_SHAPES, 1e-11), 3: (4, 1e-6)}
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,13 @@ class Probe:
 
     @property
     def sign(self) -> int:
-        """Of the misfit; 0 within the noise."""
+        """The sign of the misfit; 0 within the noise."""
         return 0 if abs(self.misfit) <= self.noise else int(math.copysign(1, self.misfit))
 
 
 @dataclass
 class Misfit:
-    """Solves quietly, and remembers. `problem` gives the geometry and the properties at x."""
+    """Cached solves without warnings. `problem` gives the geometry and the properties at x."""
 
     measured: float
     problem: Callable[[float], tuple[Any, Any]]
@@ -71,14 +71,14 @@ class Misfit:
         geometry = as_geometry(given)
         arguments = {**self.arguments, **overrides, "progress": False}
         if arguments.get("tol") is None and self._is_quick(geometry, props):
-            sharp = {"method": "collocation", "tol": _SHARP[geometry.dim][1]}
-            result = solve_quietly(geometry, props, **{**arguments, **sharp})
+            tight = {"method": "collocation", "tol": _TIGHT_TOLERANCE[geometry.dim][1]}
+            result = solve_quietly(geometry, props, **{**arguments, **tight})
             if result.converged:
                 return result
         return solve_quietly(geometry, props, **arguments)
 
     def _is_quick(self, geometry: Geometry, props: Any) -> bool:
-        most, tol = _SHARP[geometry.dim]
+        most, tol = _TIGHT_TOLERANCE[geometry.dim]
         if (
             not isinstance(geometry, Cell)
             or len(geometry.inclusions) > most

@@ -13,6 +13,9 @@ from effcond.inverse.misfit import Misfit, Probe
 
 _MAX_STEPS = 100  # bisection alone exhausts a float's digits in fewer
 _PATIENCE = 14  # steps without progress after which the misfit is taken to jump
+# The difference for a slope must exceed the solver's noise and any jump by these factors, which
+# leaves it a relative error of about 1e-3 from the one and a tenth from the other.
+_OVER_NOISE, _OVER_JUMP = 1e3, 10
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Root:
     probe: Probe
     iterations: int
     chord: float  # a rough slope, that of the first bracket
-    jump: float = 0.0  # of the misfit across the last bracket, where no probe fits
+    jump: float = 0.0  # the misfit's discontinuity at the root, if no probe matches the measurement
 
 
 def secant(a: Probe, b: Probe) -> float:
@@ -66,8 +69,8 @@ def _step_slope(trail: list[Probe]) -> float:
 
 
 def slope_at(misfit: Misfit, root: Root, lowest: float, highest: float) -> float:
-    """A central difference, widened until it stands well clear of the noise and of any jump."""
-    x, clear = root.probe.x, 1e3 * root.probe.noise + 10 * root.jump
+    """A central difference, with a step widened until the change far exceeds the noise."""
+    x, clear = root.probe.x, _OVER_NOISE * root.probe.noise + _OVER_JUMP * root.jump
     if math.isinf(x):
         return 0.0
     widest = x / 2 or min(p.x for p in misfit.ordered() if p.x > 0 and p.sign)

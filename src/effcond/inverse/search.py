@@ -41,7 +41,7 @@ def bracket_monotonic(
             return
         if not start.sign or (probe and not probe.sign):
             break
-    # The ends tell the range, and whether the unknown matters at all.
+    # Probe both ends, to report the attainable range or that the unknown has no effect.
     for path in down, up:
         any(_attempt(misfit, x) for x in reversed(path))
 
@@ -61,7 +61,7 @@ def scan(misfit: Misfit, geometry: Callable[[float], Any], lowest: float, highes
 
     _attempt(misfit, lowest) or _attempt(misfit, lowest + 1e-5 * (first - lowest))
     if lowest == 0 and not single:
-        # At a fixed pitch, fibers this small are the ones that a resistance makes insulate.
+        # With a resistance at a fixed pitch, very small fibers insulate, so a root may lie here.
         for share in (0.5, *np.geomspace(0.2, 2e-9, 9)) if quick else (0.2,):
             _attempt(misfit, share * first)
     drawn = first
@@ -81,7 +81,7 @@ def scan(misfit: Misfit, geometry: Callable[[float], Any], lowest: float, highes
 
 
 def _approach(misfit: Misfit, limit: float, width: float) -> None:
-    """Probe toward touching, where solves are slow, for as long as a root may lie ahead."""
+    """Probe toward the limit, where solves are slow, for as long as a root may lie ahead."""
     for margin in (3e-2, 1e-2, 1e-3, 1e-4, 1e-6, 0.0):
         probes, x = misfit.ordered(), limit - margin * width
         signs = {probe.sign for probe in probes}
@@ -118,7 +118,7 @@ def locate_extrema(misfit: Misfit, *, everywhere: bool) -> None:
 
 
 def roots(misfit: Misfit, ends: tuple[float, float]) -> list[Root]:
-    """One root for each change of sign, and for each run of probes that fit already."""
+    """One root for each change of sign, and for each run of probes whose misfit is noise."""
     probes, found = misfit.ordered(), []
     runs = [list(run) for _, run in itertools.groupby(probes, key=lambda probe: probe.sign)]
     for index, run in enumerate(runs):
@@ -155,7 +155,7 @@ def _last_drawn(geometry: Callable[[float], Any], good: float, bad: float, steps
     for _ in range(steps):
         middle = (good + bad) / 2
         good, bad = (middle, bad) if _drawn(geometry, middle) else (good, middle)
-    # The arrays accept a rounding error past touching, and then draw the touching fraction.
+    # An array accepts a fraction a rounding error above its maximum. Return the maximum itself.
     shares = as_geometry(geometry(good)).volume_fractions.values()
     return next((share for share in shares if good - 1e-12 < share < good), good)
 

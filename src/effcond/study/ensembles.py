@@ -223,7 +223,8 @@ def ensemble(
     """Average the conductivity over random geometries.
 
     Failures and Ctrl-C are treated as in `sweep`. The mean is that of cells of the given size;
-    the bias of a small cell is not part of the interval.
+    the bias of a small cell is not part of the interval. That is the mean ± (t + |g| (2t² + 1) /
+    (6√n)) standard errors, with Student's t and the sample's skewness g.
 
     Parameters
     ----------
@@ -280,7 +281,8 @@ def ensemble(
 
     solved: dict[int, Result] = {}
     failures: list[Failure] = []
-    # A small first batch also finds a mistake in the arguments early; a cluster would idle in it.
+    # A small first batch also finds a mistake in the arguments early; but it would leave a
+    # cluster idle, so a pool with a fixed n gets all cells at once.
     tried, wanted = 0, limit if pool and sampling_tol is None else min(FIRST_BATCH, limit)
     with bar(progress, total=wanted if sampling_tol else limit, label="ensemble") as shown:
         # Each batch depends only on those before it, never on which worker finishes first.

@@ -1,4 +1,4 @@
-"""How the conductivity answers a change in each phase and in each interface.
+"""How the conductivity responds to a change in each phase and in each interface.
 
 The conductivity is a least energy, so to first order a change of the field does not change it. Its
 derivatives are those of the energy of the one solved field, and need no further solve. A method
@@ -28,8 +28,8 @@ from effcond.support.types import Phase, Props, SolverArguments, Unpack
 Parameter = Phase | tuple[Phase, Phase]
 Parameters = dict[Parameter, tuple[int, int]]  # the two rows of the table, alike for a phase
 
-# Steps in the logarithm of a parameter. With a fixed field only rounding stands against a small
-# one; between solves the step grows with their error, up to where it costs a digit of its own.
+# Steps in the logarithm of a parameter. With a fixed field the only noise is rounding, so the step
+# is small. Between solves it grows with their error, up to a truncation error of 0.4%.
 FIXED_STEP, LARGEST_STEP = 1e-4, 0.3
 # A bound on the third derivative of ln k by the logarithm of a parameter. That is at most 0.1 for a
 # laminate; the rest is room for a slope that rises and falls again, as a coat's does.
@@ -42,7 +42,8 @@ class Sensitivities(dict[Parameter, float]):
     Attributes
     ----------
     error
-        The absolute error that any entry may have. It is of the kind of ``result.error``.
+        The absolute error that any entry may have, of the kind of ``result.error``. From one solve
+        it is twice the square root of the relative error, a bound that is seldom approached.
     result
         The `Result` whose ``value`` was differentiated.
     """
@@ -114,7 +115,7 @@ def sensitivities(
 def _from_solves(
     result: Result, request: Request[Geometry], parameters: Parameters, options: dict[str, Any]
 ) -> Sensitivities:
-    """With the step that balances the solves' error against that of the differences."""
+    """Solve again, with a step that balances the solves' error against that of the differences."""
     noises = [_noise(result)]
 
     def solve(changed: Request[Geometry]) -> float:

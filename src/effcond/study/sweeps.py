@@ -248,7 +248,7 @@ def _shown(value: Any) -> str:
 
 
 def _caveats(result: Any) -> list[str]:
-    """What a reader must know of a result's error."""
+    """Notes on what a result's error leaves out."""
     found, notes = summary(result), []
     sampled = hasattr(result, "standard_error")
     if found["error_kind"] and math.isnan(found["error"]):
@@ -328,7 +328,9 @@ def _checked(grid: Mapping[str, Iterable[Any]]) -> dict[str, tuple[Any, ...]]:
         if isinstance(values, np.ndarray) and values.ndim == 1 and not units.is_quantity(values):
             values = values.tolist()
         elif isinstance(values, np.ndarray):
-            values = getattr(values, "quantity", values)  # a column's entries have no unit
+            values = getattr(
+                values, "quantity", values
+            )  # an astropy column's entries lose the unit
         axes[name] = checks.snapshot(tuple(itertools.islice(values, MOST_CASES + 1)))
         if not axes[name]:
             raise InputError(f"grid[{name!r}] is empty; give it at least one value.")

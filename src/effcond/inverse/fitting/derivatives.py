@@ -17,8 +17,8 @@ import numpy as np
 from effcond.inverse.fitting.problem import Model, Unknowns
 from effcond.support.types import Array
 
-# A plain number does not tell its noise. A step of 1% clears rounding to five digits, and
-# curvature then costs only about 1e-4.
+# A plain number has no error estimate. A step of 1% tolerates values rounded to five digits,
+# and its truncation error is only about 1e-4.
 FIRST_STEP = 0.01
 LONGEST_STEP = 100  # in units of the unknown, or of its guess: beyond that it has no effect
 ENOUGH = 1e-3  # a derivative's relative error; two unknowns that this confuses are inseparable
@@ -60,7 +60,7 @@ def _derivative(model: Model, unknowns: Unknowns, x: Array, weights: Array, j: i
         if best.error < min(found.error, 1):
             break
         best = min(best, found, key=lambda each: each.error)
-    # Curvature that a shorter step did not reduce is noise of which the model does not tell.
+    # If a shorter step did not reduce the apparent curvature, it is noise that was not reported.
     hidden = step < first and best.error > start.error / FACTOR
     step, longest = first, LONGEST_STEP * max(scale, unknowns.size[j])
     while best.error > ENOUGH and (hidden or best.noise > FACTOR**2 * best.truncation):

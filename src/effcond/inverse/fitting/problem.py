@@ -16,7 +16,7 @@ from effcond.support.types import Array
 
 Bounds = Mapping[str, tuple[SupportsFloat | None, SupportsFloat | None]]
 
-# A positive unknown moves by factors down to this share of its guess, and by steps below it.
+# A positive unknown is searched on a log scale down to this share of its guess, and linearly below.
 # So it can cross many decades, and still reach zero.
 LINEAR_BELOW = 1e-3
 

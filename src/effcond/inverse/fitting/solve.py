@@ -99,15 +99,16 @@ def fit(
     freedom = y.size - len(x)
     # The variance of a weighted measurement.
     variance = 1.0 if sigma is not None else misfit @ misfit / freedom if freedom else np.nan
-    # The solvers' errors may all push one way. By Cauchy and Schwarz, n times their squares
-    # holds that case too.
+    # The solvers' errors may be fully correlated. By the Cauchy-Schwarz inequality, n times their
+    # squares bounds the variance in that case too.
     covariance = (inverse * (variance + y.size * noise**2)) @ inverse.T + np.outer(
         remaining, remaining
     )
     covariance[~determined] = covariance[:, ~determined] = np.nan
     covariance[~determined, ~determined] = np.inf
     errors = np.where(determined, np.abs(inverse) @ noise + np.abs(remaining), np.inf)
-    # What is left to gain must be small beside the measurements' scatter, or lost in the noise.
+    # Converged means that a further step would change the prediction by under a tenth of the
+    # measurements' scatter, or by no more than the solvers' noise.
     allowed = 0.1 * np.sqrt(np.nan_to_num(variance)) + np.linalg.norm(noise + 1e-7 * weights * y)
 
     found = Fit(
