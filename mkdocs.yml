@@ -42,6 +42,7 @@ nav:
       - inverse.md
       - heat.md
       - studies.md
+      - handing-on.md
       - models.md
       - published.md
   - The methods:
