@@ -112,3 +112,15 @@ def test_what_meshio_writes(tmp_path, style):
     mesh = ec.read_mesh(tmp_path / "a.nas")
     assert mesh.phases == ("matrix",)
     np.testing.assert_array_equal(mesh.blocks[0].nodes, built.blocks[0].nodes)
+
+
+@pytest.mark.parametrize(
+    ("second", "properties", "phases"),
+    [("", "PSHELL,4,1\nPSHELL,5,2\n", (4, 5)), ("9", "", (4, 9)), ("", "", ("matrix",))],
+)
+def test_a_blank_property_id_is_that_of_the_element(tmp_path, second, properties, phases):
+    """With no property anywhere, as meshio writes, all elements are one region."""
+    nodes = "GRID,1,,0.,0.\nGRID,2,,1.,0.\nGRID,3,,1.,1.\nGRID,4,,0.,1.\n"
+    text = f"{nodes}CTRIA3,4,,1,2,3\nCTRIA3,5,{second},1,3,4\n{properties}ENDDATA\n"
+    (tmp_path / "a.bdf").write_text(text)
+    assert ec.read_mesh(tmp_path / "a.bdf").phases == phases

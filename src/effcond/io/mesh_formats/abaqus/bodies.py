@@ -6,12 +6,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from effcond.errors import InputError
-from effcond.io.mesh_formats.abaqus.cards import Card, row
+from effcond.io.mesh_formats.abaqus.cards import GENERATORS, Card, row
 from effcond.io.mesh_formats.raw_mesh import positions
 from effcond.support.types import Array
-
-# These make or move nodes and elements, so skipping them would change the mesh.
-_GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
 
 
 @dataclass
@@ -23,7 +20,7 @@ class Body:
     placement: str = ""  # the data lines of *INSTANCE
     # For "node" and "element": the file's numbers, and their places in the mesh (-1 if skipped).
     numbers: dict[str, tuple[Array, Array]] = field(default_factory=dict)
-    sets: dict[tuple[str, str], Array] = field(default_factory=dict)  # by what, lower-case name
+    sets: dict[tuple[str, str], Array] = field(default_factory=dict)  # by kind and lower-case name
 
     def places(self, what: str, wanted: Array) -> Array:
         numbers, places = self.numbers[what]
@@ -49,7 +46,7 @@ def find_bodies(all_cards: list[Card]) -> dict[str, Body]:
     outside = current = Body("", [])
     opened: list[str] = []
     for card in all_cards:
-        if card.keyword in _GENERATORS and (card.keyword != "system" or card.data.strip()):
+        if card.keyword in GENERATORS:
             raise InputError(
                 f"*{card.keyword.upper()} is not supported; export the mesh with every node "
                 "and element listed"
@@ -74,7 +71,8 @@ def find_bodies(all_cards: list[Card]) -> dict[str, Body]:
 
 def lookup(items: list[str], what: str, body: Body, bodies: dict[str, Body]) -> Array:
     """The places of numbers and of sets, either of which may follow an instance's name."""
-    found = [body.places(what, np.array([int(i) for i in items if i.isdecimal()], np.int64))]
+    numbers = np.array([int(item) for item in items if item.isdecimal()], np.int64)
+    found = [body.places(what, numbers) if len(numbers) else numbers]
     for item in items:
         instance, _, inner = item.partition(".")
         if (what, item.lower()) in body.sets and not item.isdecimal():

@@ -63,9 +63,7 @@ class _Section:
         if "composite" in section.parameters:
             raise InputError("the plies of a composite section are not read")
         card, body = self._named("orientation", section["orientation"], body)
-        system = "".join(card.parameters.get("system", "rectangular").lower().split())
-        if system not in ("rectangular", "zrectangular", "cylindrical", "spherical"):
-            raise InputError(f"*ORIENTATION with SYSTEM={system.upper()} is not read")
+        system = card.choice("system", "rectangular", "zrectangular", "cylindrical", "spherical")
         first, second, *_ = [*filter(str.strip, card.data.split("\n")), "", ""]
         a, b, c = self._points(card, first, body)
         axes = self._of_system(system, a, b, c, repr(card["name"]))
@@ -91,12 +89,12 @@ class _Section:
 
     def _points(self, card: Card, line: str, body: Body) -> list[Array]:
         """The points a, b and c for each cell, where the instance puts them."""
-        definition = "".join(card.parameters.get("definition", "coordinates").lower().split())
+        definition = card.choice("definition", "coordinates", "nodes", "offsettonodes")
         values = self._values(line, body)
         if definition == "coordinates" and values.shape[1] <= 9:
             values = np.pad(values, ((0, 0), (0, 9 - values.shape[1])))
             return [body.placed(part) for part in np.split(values, 3, axis=1)]
-        if definition not in ("nodes", "offsettonodes") or values.shape[1] not in (2, 3):
+        if definition == "coordinates" or values.shape[1] not in (2, 3):
             raise InputError(f"the line {line!r:.60} does not define *ORIENTATION {card['name']!r}")
         numbers = integers(values[0], "*ORIENTATION")
         if definition == "nodes":
@@ -126,7 +124,7 @@ class _Section:
             return np.tile(row(line, "*ORIENTATION"), (len(self.cells), 1))
         card, body = self._named("distribution", line.strip(", \t"), body)
         where = f"*DISTRIBUTION {card['name']!r}"
-        if card.parameters.get("location", "element").lower() not in ("element", "none"):
+        if card.choice("location", "element", "none", "node") == "node":
             raise InputError(f"{where} is not given on elements")
         labels, table = _table(data_of(card, self.path), where)
         chosen = np.full(self.mesh.cell_count + 1, -1)  # the last is for elements that are skipped

@@ -3,7 +3,6 @@
 meshio's reader keeps only the last block of nodes, knows no instances and few element types.
 """
 
-import re
 from collections import Counter
 from pathlib import Path
 
@@ -11,16 +10,16 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.io.mesh_formats.abaqus.bodies import Body, find_bodies, lookup
-from effcond.io.mesh_formats.abaqus.cards import Card, cards, fields, row
-from effcond.io.mesh_formats.abaqus.kinds import FACES, kind_of
+from effcond.io.mesh_formats.abaqus.cards import COUPLINGS, Card, cards, fields, row
+from effcond.io.mesh_formats.abaqus.kinds import kind_of
 from effcond.io.mesh_formats.abaqus.orientations import add_orientations
+from effcond.io.mesh_formats.abaqus.surfaces import add_surface
+from effcond.io.mesh_formats.axes import axes_from, axes_from_z
 from effcond.io.mesh_formats.raw_mesh import RawMesh, select
 from effcond.io.numbers import integers, parse
 from effcond.support.types import Array
 from effcond.support.warn import warn
 
-# These let heat pass between cells that share no nodes.
-_COUPLINGS = ("tie", "contactpair", "contact", "gapconductance", "embeddedelement", "mpc")
 _MESHER_SETS = ("Line", "Surface", "Volume")  # Gmsh writes one for each entity: Surface12
 _STRAY_NODES = 10  # reference points and the centers of arcs
 _NONE = np.empty(0, np.int64)
@@ -51,12 +50,21 @@ def read(path: Path) -> RawMesh:
         unused = len(mesh.points) - len(np.unique(np.hstack([n.ravel() for _, n in mesh.blocks])))
         if unused > _STRAY_NODES:
             warn(f"{path} ends among its elements with {unused} nodes unused; is it truncated?")
-    for card in [card for card in listed if card.keyword in _COUPLINGS][:1]:
+    for card in [card for card in listed if card.keyword in COUPLINGS][:1]:
         warn(
             f"{path} joins parts by *{card.keyword.upper()}, which is not applied: heat passes "
             "only between cells that share nodes. Merge the parts into one mesh."
         )
+    if mesh.dimensions.max(initial=0) == 2 and len(_thicknesses(listed)) > 1:
+        warn(f"The sections of {path} differ in thickness, but a 2-D mesh is taken as uniform.")
     return mesh
+
+
+def _thicknesses(listed: list[Card]) -> set[float]:
+    """Those that the sections of plane elements give."""
+    plane = ("solidsection", "shellsection", "membranesection")
+    given = ([*fields(card.data), "1"][0] for card in listed if card.keyword in plane)
+    return {float(parse(text, "a section")[0]) for text in given if text[0] in "+.0123456789"}
 
 
 def _keep_nodes_or_elements(mesh: RawMesh) -> None:
@@ -75,17 +83,41 @@ def _keep_nodes_or_elements(mesh: RawMesh) -> None:
 
 
 def _add_nodes(mesh: RawMesh, body: Body) -> None:
-    table = np.concatenate(
-        [np.empty((0, 4)), *(_node_table(card) for card in body.cards if card.keyword == "node")]
-    )
+    tables, origin, axes = [np.empty((0, 4))], np.zeros(3), np.eye(3)
+    for card in body.cards:
+        if card.keyword == "system":
+            origin, axes = _system(card)
+        elif card.keyword == "node":
+            table = _node_table(card)
+            if card.choice("system", "rectangular", "cylindrical") == "cylindrical":
+                radius, angle = table[:, 1], np.radians(table[:, 2])
+                table[:, 1], table[:, 2] = radius * np.cos(angle), radius * np.sin(angle)
+            table[:, 1:] = origin + table[:, 1:] @ axes.T
+            tables.append(table)
+    table = np.concatenate(tables)
     body.numbers["node"] = integers(table[:, 0], "*NODE"), len(mesh.points) + np.arange(len(table))
     mesh.points = np.concatenate([mesh.points, body.placed(table[:, 1:])])
 
 
+def _system(card: Card) -> tuple[Array, Array]:
+    """The origin and the axes in which later nodes are given.
+
+    *SYSTEM lists the origin, a point on the first axis and, on a second line, one toward the
+    second axis. Without that line z stays as it is.
+    """
+    first, second, *_ = [*filter(str.strip, card.data.split("\n")), "", ""]
+    given = row(first, "*SYSTEM")
+    origin, on_first, rest = np.r_[given, np.zeros(9)][:9].reshape(3, 3)
+    if second or len(given) > 6:
+        toward_second = np.r_[row(second, "*SYSTEM"), 0, 0][:3] if second else rest
+        return origin, axes_from(on_first - origin, toward_second - origin, "*SYSTEM")
+    if len(given) <= 3:
+        return origin, np.eye(3)
+    return origin, axes_from_z(np.eye(3)[2], on_first - origin, "*SYSTEM")
+
+
 def _node_table(card: Card) -> Array:
-    """Rows of number, x, y, z."""
-    if card.parameters.get("system", "R").upper() != "R":
-        raise InputError("only Cartesian nodes are supported, not *NODE with SYSTEM=C or S")
+    """Rows of a node's number and its three coordinates."""
     lines = [line.rstrip(", \t") for line in card.data.split("\n") if line.strip(", \t")]
     values = parse(card.data.replace(",", " "), "*NODE")
     widths = {line.count(",") + 1 for line in lines}
@@ -131,7 +163,9 @@ def _listed(card: Card) -> Array:
 
 def _set_name(card: Card) -> str:
     """The name of the set or surface that a card defines, if any."""
-    key = {"node": "nset", "nset": "nset", "element": "elset", "elset": "elset", "surface": "name"}
+    key = {"node": "nset", "element": "elset", "surface": "name"}
+    if card.keyword in ("nset", "elset"):
+        return card[card.keyword]
     return card.parameters.get(key.get(card.keyword, ""), "")
 
 
@@ -144,11 +178,9 @@ def _add_sets(mesh: RawMesh, body: Body, bodies: dict[str, Body], shared: set[st
 
     for card in body.cards:
         name = _set_name(card)
-        if card.keyword == "surface" and name:
-            _add_surface(mesh, public(name), card, body, bodies)
-        elif name:
+        if name and card.keyword != "surface":
             what = "node" if card.keyword in ("node", "nset") else "element"
-            places = _members(card, what, body, bodies)
+            places = _members(mesh, card, what, body, bodies)
             key = what, name.lower()
             body.sets[key] = np.concatenate([body.sets.get(key, _NONE), places])
             if what == "element":
@@ -159,7 +191,9 @@ def _add_sets(mesh: RawMesh, body: Body, bodies: dict[str, Body], shared: set[st
             if by_mesher or "internal" in card.parameters:
                 mesh.minor.add(public(name))
     for card in body.cards:
-        if card.keyword.endswith("section") and "elset" in card.parameters:
+        if card.keyword == "surface":
+            add_surface(mesh, public(card["name"]), card, body, bodies)
+        elif card.keyword.endswith("section") and "elset" in card.parameters:
             name = public(card["elset"])
             if name in mesh.minor or name not in mesh.groups:  # its name means nothing to a user
                 name = card.parameters.get("material", name)
@@ -167,13 +201,16 @@ def _add_sets(mesh: RawMesh, body: Body, bodies: dict[str, Body], shared: set[st
             mesh.sections.append(name)
 
 
-def _members(card: Card, what: str, body: Body, bodies: dict[str, Body]) -> Array:
+def _members(mesh: RawMesh, card: Card, what: str, body: Body, bodies: dict[str, Body]) -> Array:
     if card.keyword in ("node", "element"):
         return body.places(what, _listed(card))
     if "instance" in card.parameters:
         if card["instance"].lower() not in bodies:
             raise InputError(f"instance {card['instance']!r} is used but never defined")
         body = bodies[card["instance"].lower()]
+    if card.keyword == "nset" and "elset" in card.parameters:
+        cells = lookup([card["elset"], *fields(card.data)], "element", body, bodies)
+        return np.unique(np.hstack([_NONE, *(n.ravel() for _, n in select(mesh.blocks, cells))]))
     if "generate" not in card.parameters:
         return lookup(fields(card.data), what, body, bodies)
     numbers, places = body.numbers[what]
@@ -182,16 +219,3 @@ def _members(card: Card, what: str, body: Body, bodies: dict[str, Body]) -> Arra
         first, last, step = map(int, [*line, "1"][:3])
         chosen |= (first <= numbers) & (numbers <= last) & ((numbers - first) % (step or 1) == 0)
     return places[chosen]
-
-
-def _add_surface(mesh: RawMesh, name: str, card: Card, body: Body, bodies: dict[str, Body]) -> None:
-    """Add the faces that a surface lists, as cells of one dimension less."""
-    if card.parameters.get("type", "element").lower() != "element":
-        return
-    by_face: dict[str, list[str]] = {}
-    for line in card.lines():
-        if len(line) > 1:
-            by_face.setdefault(line[1], []).append(line[0])
-    for label, items in by_face.items():
-        if side := re.fullmatch(r"[SE]([1-6])", label.upper()):  # not a shell's SPOS or SNEG
-            mesh.add_sides(name, lookup(items, "element", body, bodies), int(side[1]), FACES)

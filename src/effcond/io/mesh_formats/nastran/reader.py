@@ -46,6 +46,7 @@ _FILL_NO_SPACE = re.compile(
     r"C(ORD|ON[MRTV]|ELAS|DAMP|MASS|BUSH|GAP|VISC|HBDY|SET|LOAD|FAST|WELD|SUP)"
 )
 _UNSUPPORTED = re.compile(r"C(PYRA|TRAX|TRIAX|QUADX|QAXI|TAXI|GEN)|GRIDG|EGRID")
+_PROPERTIES = re.compile(r"P(SHELL|SHEAR|L?SOLID|L?PLANE|COMP|ROD|TUBE|BAR|BEAM)")
 _SYSTEMS = ("CORD2R", "CORD2C", "CORD2S", "CORD1R", "CORD1C", "CORD1S")
 
 
@@ -68,11 +69,18 @@ def read(path: Path) -> RawMesh:
         mesh.add_cells(kind, table[:, _ORDERS.get(kind, slice(None))])
     order = [i for rows in by_kind.values() for i, _ in rows]
     mesh.file_order = np.array(order, np.int64)
-    mesh.data[PROPERTY] = np.array([integer(elements[i], 2) for i in order], np.int64)
+    mesh.data[PROPERTY] = _property_ids(elements, listed)[order]
     mesh.minor.add(PROPERTY)
     group_by_tags(mesh, mesh.data[PROPERTY], {})
     mesh.unread_orientations += _material_axes(listed, solid=mesh.dimensions.max(initial=0) == 3)
     return mesh
+
+
+def _property_ids(elements: list[Card], listed: list[Card]) -> Array:
+    """A blank one is the element's own ID. But meshio leaves all blank, and has no properties."""
+    has_properties = any(_PROPERTIES.match(card[0]) for card in listed)
+    blank = 1 if has_properties or any(card[2] for card in elements) else 2
+    return np.array([integer(card, 2 if card[2] else blank) for card in elements], np.int64)
 
 
 def _element(card: Card, by_gmsh: bool) -> tuple[str, list[int]]:
