@@ -43,6 +43,7 @@ if _typing.TYPE_CHECKING:
     from effcond.geometry.mesh import Mesh
     from effcond.io.images import read_image
     from effcond.io.meshes import read_mesh
+    from effcond.io.particles import read_particles
     from effcond.study import (
         ensemble,
         find_fibers,
@@ -95,6 +96,7 @@ __all__ = [
     "random_spheroids",
     "read_image",
     "read_mesh",
+    "read_particles",
     "rectangle_mesh",
     "rectangular_array",
     "rotate",
@@ -128,6 +130,7 @@ _LAZY = {
     "weave": "geometry.builders.weaves",
     "read_image": "io.images",
     "read_mesh": "io.meshes",
+    "read_particles": "io.particles",
     "write_card": "archive.cards",
     "ensemble": "study",
     "propagate": "study",

@@ -103,6 +103,43 @@ def _(path):
     )
 
 
+@writer("described.mha", 1e-6)
+def _(path):
+    notes = "Comment = one\nComment = two\nImageDescription = Sample 4\nas cast, in air\n"
+    path.write_bytes(f"{notes}{META}ElementDataFile = LOCAL\n".encode() + PAGES.tobytes())
+
+
+NRRD = (
+    "NRRD0005\nType: UShort\ndimension: 3\nspace dimension: 3\nsizes: 7 6 5\nendian: little\n"
+    'spacedirections: (2, 0, 0) ( 0, 3, 0 )(0,0,4)\nspace units: "um" "um" "um"\n'
+    "type:=scan\nnote:=a\nnote:=b\n"
+)
+
+
+@writer("list.nhdr", 1e-6)
+@writer("pattern.nhdr", 1e-6)
+def _(path):
+    for z, page in enumerate(PAGES):
+        (path.parent / f"s{9 - 2 * z:02}.raw").write_bytes(b"head" + page.tobytes())
+    names = "".join(f"s{9 - 2 * z:02}.raw\n" for z in range(5))
+    files = "LIST\n" + names if "list" in path.name else "s%02d.raw 9 1 -2\n"
+    path.write_text(f"{NRRD}encoding: raw\nbyteskip: 4\ndatafile: {files}")
+
+
+@writer("skip.nrrd", 1e-6)
+def _(path):
+    header = f"{NRRD}encoding: GZIP\nbyte skip: 4\n\n"
+    path.write_bytes(header.encode() + gzip.compress(b"head" + PAGES.tobytes()))
+
+
+@writer("unmarked.mrc", 1e-10)
+@writer("unmarked-big.mrc", 1e-10)
+def _(path):
+    mrcfile.write(path, PAGES.astype(">i2" if "big" in path.name else "<i2"), voxel_size=(2, 3, 4))
+    whole = path.read_bytes()
+    path.write_bytes(whole[:208] + bytes(8) + whole[216:])  # the mark and the byte order
+
+
 @writer("scaled.nii", 1e-6)
 def _(path):
     image = nibabel.Nifti2Image((GRAY[..., None] * 2 + 10).astype("i2"), np.diag([*STEPS, 1]))
@@ -257,6 +294,17 @@ def _(path):
         data.save_as(path / f"IM{z * 2 % 5}")
 
 
+def changed_dicom(folder, change, name="IM{}", **options):
+    """The series, after ``change(data, z)``."""
+    for file in sorted(written(folder, "dicom").glob("IM*")):
+        data = pydicom.dcmread(file)
+        z = round(data.ImagePositionPatient[2] / 4)
+        change(data, z)
+        file.unlink()
+        data.save_as(file.with_name(name.format(z * 2 % 5)), **options)
+    return folder / "dicom"
+
+
 @pytest.mark.parametrize("name", WRITERS)
 def test_reads_back_right_and_a_cut_loses_nothing_silently(name, tmp_path, cuts):
     _, unit, options = WRITERS[name]
@@ -367,6 +415,21 @@ def test_vectors_and_colors_by_itk(suffix, tmp_path):
     np.testing.assert_array_equal(image.orientation, vectors.swapaxes(0, 2))
 
 
+@pytest.mark.parametrize("suffix", [".mha", ".nrrd", ".nii", ".h5", ".mrc", ".vtk"])
+def test_a_depth_that_itk_left_at_one(suffix, tmp_path):
+    image = itk_image()
+    image.SetSpacing([0.02, 0.02, 1])
+    sitk.WriteImage(image, tmp_path / f"a{suffix}")
+    with pytest.warns(UserWarning, match="exactly 1"):
+        ec.read_image(tmp_path / f"a{suffix}")
+
+
+def test_a_metaimage_that_itk_made_from_a_described_tiff(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", PAGES, description="Sample 4\nas cast", metadata=None)
+    sitk.WriteImage(sitk.ReadImage(tmp_path / "a.tif"), tmp_path / "a.mha")
+    np.testing.assert_array_equal(ec.read_image(tmp_path / "a.mha").labels, GRAY)
+
+
 def test_signed_bytes_in_mrc(tmp_path):
     mrcfile.write(tmp_path / "a.mrc", (PAGES.astype(int) - 125).astype("i1"))
     np.testing.assert_array_equal(ec.read_image(tmp_path / "a.mrc").labels, GRAY - 125.0)
@@ -384,6 +447,66 @@ class TestDicom:
         (written(tmp_path, "dicom") / "IM4").unlink()
         with pytest.raises(ec.InputError, match="IM1 lies 8 mm after IM2"):
             ec.read_image(tmp_path / "dicom")
+
+    @pytest.mark.parametrize("name", ["{}.DCM;1", "IM{};1", "scan.{}.slice"])
+    def test_any_name(self, tmp_path, name):
+        folder = changed_dicom(tmp_path, lambda data, z: None, name)
+        np.testing.assert_array_equal(ec.read_image(folder).labels, GRAY)
+
+    @pytest.mark.parametrize("implicit", [True, False])
+    @pytest.mark.parametrize("name", ["IM{}", "{}.dcm"])
+    def test_no_preamble(self, tmp_path, name, implicit):
+        def change(data, z):
+            data.preamble, data.file_meta = None, pydicom.dataset.FileMetaDataset()
+
+        folder = changed_dicom(tmp_path, change, name, implicit_vr=implicit, little_endian=True)
+        np.testing.assert_array_equal(ec.read_image(folder).labels, GRAY)
+
+    @pytest.mark.parametrize(
+        ("key", "bits"), [("FloatPixelData", 32), ("DoubleFloatPixelData", 64)]
+    )
+    def test_floats(self, tmp_path, key, bits):
+        def change(data, z):
+            del data.PixelData, data.PixelRepresentation, data.BitsStored, data.HighBit
+            data.BitsAllocated = bits
+            setattr(data, key, (PAGES[z] + z + 0.5).astype(f"<f{bits // 8}").tobytes())
+
+        labels = ec.read_image(changed_dicom(tmp_path, change)).labels
+        np.testing.assert_array_equal(labels, GRAY + 0.5)
+
+    def test_slice_locations_come_before_the_thickness(self, tmp_path):
+        def change(data, z):
+            del data.ImagePositionPatient
+            data.SliceLocation, data.SliceThickness = f"{0.01 * z:.2f}", 0.04
+
+        image = ec.read_image(changed_dicom(tmp_path, change))
+        np.testing.assert_array_equal(image.labels, GRAY)
+        assert image.spacing[2] == pytest.approx(10e-6)
+
+    @pytest.mark.parametrize(
+        ("step", "thickness", "error"),
+        [(3.5, 3.5, 0), (1.4, 1.4, 0), (0.7, 0.7, 0), (3.5, 9, 0.03)],
+    )
+    def test_rounded_positions(self, tmp_path, step, thickness, error):
+        def change(data, z):
+            data.ImagePositionPatient = [1, 2, f"{round(step * z) / 1000:.3f}"]
+            data.pop("SpacingBetweenSlices", None)
+            data.SliceThickness, data.InstanceNumber = f"{thickness / 1000:g}", z
+
+        image = ec.read_image(changed_dicom(tmp_path, change))
+        np.testing.assert_array_equal(image.labels, GRAY)
+        assert image.spacing[2] == pytest.approx(step * 1e-6, rel=error + 1e-9)
+
+    @pytest.mark.parametrize("heights", [(0, 1, 2, 4, 5), (0, 4, 7, 14, 18), (0, 1, 1, 2, 3)])
+    def test_a_gap_is_not_taken_for_rounding(self, tmp_path, heights):
+        def change(data, z):
+            data.ImagePositionPatient, data.SliceThickness = [1, 2, heights[z]], 1
+
+        folder = changed_dicom(tmp_path, change)
+        with pytest.raises(ec.InputError, match=r"not evenly spaced.*spacing="):
+            ec.read_image(folder)
+        with pytest.warns(UserWarning, match="not evenly spaced"):
+            assert ec.read_image(folder, spacing=1).shape == GRAY.shape
 
     def test_two_series(self, tmp_path):
         folder = written(tmp_path, "dicom")
@@ -409,6 +532,14 @@ class TestZarr:
         shutil.rmtree(path / "0")
         with pytest.raises(ec.InputError, match="'0' is missing"):
             ec.read_image(path)
+
+    def test_a_scale_of_one_with_no_unit_is_no_size(self, tmp_path):
+        axes = [{"name": "z"}, *({"name": name, "unit": "micrometer"} for name in "yx")]
+        level = {"path": "0", "coordinateTransformations": [{"scale": [1, 0.02, 0.02]}]}
+        zarr_group(tmp_path / "a", multiscales=[{"axes": axes, "datasets": [level]}])
+        zarr_array(tmp_path / "a/0", PAGES)
+        with pytest.warns(UserWarning, match="not stated along every axis"):
+            assert ec.read_image(tmp_path / "a").spacing == pytest.approx((20e-9,) * 3)
 
     def test_a_lost_chunk_of_gray_values(self, tmp_path):
         zarr_array(tmp_path / "a", GRAY)

@@ -36,6 +36,9 @@ class Geometry:
     #: Whether ``orientation`` holds the axes of a cell's shapes. Those go to a `Uniaxial` alone,
     #: and other tensors stay as they are, as in the cell.
     _from_shapes: bool = False
+    #: Whether it holds crystals' axes from Euler angles. A `Uniaxial` then lies along the third
+    #: axis, as in a hexagonal crystal, and not along the first.
+    _of_crystals: bool = False
 
     @property
     def periodic_axes(self) -> tuple[bool, ...]:

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from effcond.errors import InputError
 from effcond.geometry.image import Image, axis_order
+from effcond.io.angles import crystal_axes, holds_angles, may_be_angles
 from effcond.io.image_formats.colors import is_gray
-from effcond.io.image_formats.components import as_vectors, content
+from effcond.io.image_formats.components import as_vectors, content, sample_of
 from effcond.io.image_formats.opening import open_scan
 from effcond.io.image_formats.scan import Request, Scan
 from effcond.io.source import PathLike, reading
@@ -118,12 +119,15 @@ def _read(
         scan = listed.arranged(axes)
         if ranks.size > 1:
             scan = _own_slab(scan, ranks)
+    of_crystals = False
     if isinstance(orientation, str | os.PathLike):
-        orientation = _vectors(orientation, scan, axes, listed.axes)
+        orientation, of_crystals = _vectors(orientation, scan, axes, listed.axes)
     elif orientation is not None and axes is not None:
         orientation = _reordered(np.asarray(units.to_si("orientation", orientation)), axes)
     with reading(source):
-        labels, shades, vectors = content(scan)
+        found = content(scan)
+        if orientation is None:
+            orientation, of_crystals = found.vectors, found.of_crystals
         stated = scan.spacing if spacing is None else None
         if stated and stated.assumed:
             warn(f"In {source} {stated.assumed}. To set it, pass spacing=(dx, dy, dz).")
@@ -133,12 +137,14 @@ def _read(
                 "coordinates. Here x, y and z are the grid's nearest axes."
             )
         image = Image(
-            labels,
+            found.labels,
             spacing=stated.lengths if stated else spacing,
             periodic=periodic,
-            orientation=vectors if orientation is None else orientation,
+            orientation=orientation,
         )
-    return image._replaced(size_doubt=stated and stated.doubt, _shades=shades)
+    return image._replaced(
+        size_doubt=stated and stated.doubt, _shades=found.shades, _of_crystals=of_crystals
+    )
 
 
 def _own_slab(scan: Scan, ranks: Ranks) -> Scan:
@@ -158,8 +164,8 @@ def _own_slab(scan: Scan, ranks: Ranks) -> Scan:
     return replace(scan, values=scan.values.part(start, stop), axes_unstated=False)
 
 
-def _vectors(path: PathLike, image: Scan, axes: str | None, listed_axes: str) -> Array:
-    """The vectors in a file, on the grid of an image in x, y, z order."""
+def _vectors(path: PathLike, image: Scan, axes: str | None, listed_axes: str) -> tuple[Array, bool]:
+    """A file's vectors or rotations on an image's grid, and whether they were Euler angles."""
     dim = len(image.axes)
     source, scan = open_scan(path, Request(axes=axes, spacing_given=True, vectors=dim))
     with reading(source):
@@ -172,7 +178,16 @@ def _vectors(path: PathLike, image: Scan, axes: str | None, listed_axes: str) ->
         scan = scan.arranged(axes)
         if scan.values.shape[:dim] != image.values.shape[:dim]:
             raise InputError(f"its grid of {scan.values.shape[:dim]} is not that of the image")
-        return as_vectors(scan.values[:], scan)
+        values = scan.values[:]
+        if values.ndim == dim + 1 and holds_angles(scan.name, values):
+            return crystal_axes(scan.name, values, dim), True
+        if may_be_angles(sample_of(values, dim)):
+            warn(
+                f"The numbers in {source} are taken for directions, though they have no signs and "
+                "their lengths differ. Confirm that by passing them as an array; if they are "
+                "Bunge's Euler angles, name the array 'EulerAngles'."
+            )
+        return as_vectors(values, scan), False
 
 
 def _reordered(field: Array, axes: str) -> Array:

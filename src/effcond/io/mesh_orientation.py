@@ -8,6 +8,7 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.geometry.mesh.export import ORIENTATION, SHAPE_AXIS
 from effcond.geometry.slicing import IN_PLANE
+from effcond.io.angles import holds_angles, is_angles
 from effcond.io.mesh_formats.raw_mesh import RawMesh
 from effcond.support import checks
 from effcond.support.types import Array, OrientationData
@@ -61,18 +62,21 @@ def _not_used(cause: str) -> None:
 
 
 def _is_likely(name: str) -> bool:
-    return bool(_LIKELY.fullmatch(re.sub(r"[\W_]", "", name).lower()))
+    return is_angles(name) or bool(_LIKELY.fullmatch(re.sub(r"[\W_]", "", name).lower()))
 
 
 def _candidates(data: Mapping[str, Array]) -> list[str]:
     """Our own names come first. An array of one value, such as "fiber", is rather a label."""
     exact = [name for name in data if name.lower() in (ORIENTATION, SHAPE_AXIS)]
     rows = [name for name, values in data.items() if values.ndim == 2 and _is_likely(name)]
-    return [name for name in rows if name in exact] or rows or exact
+    directions = [name for name in rows if not is_angles(name)]
+    return [name for name in rows if name in exact] or directions or rows or exact
 
 
 def _converted(name: str, values: Array, dim: int) -> Array | None:
     """Vectors, or rotations listed row by row, as `Mesh` takes them. A cell with none gets 0."""
+    if values.ndim == 2 and holds_angles(name, values):
+        raise InputError(f"{name!r} holds angles; turn them into matrices with SciPy's Rotation")
     width = values[0].size
     size = {dim: dim, 3: 3, dim * dim: dim, 9: 3}.get(width)
     if size is None or values.dtype.kind not in "iuf" or np.isinf(values).any():

@@ -46,6 +46,14 @@ def _h5(path: Path) -> RawMesh:
     return READERS[suffix](file) if suffix in READERS else via_meshio.read(file, suffix[1:])
 
 
+def _vol(path: Path) -> RawMesh:
+    """Netgen's meshes share this extension with the voxels of CT scanners."""
+    with path.open("rb") as file:
+        if b"mesh3d" not in file.read(4096):
+            raise InputError("it is not a mesh by Netgen; for a scanner's voxels use read_image")
+    return via_meshio.read(path)
+
+
 # Any other extension is left to meshio.
 READERS: dict[str, Callable[[Path], RawMesh]] = {
     **dict.fromkeys((".msh", ".msh2", ".msh4"), _msh),
@@ -54,6 +62,7 @@ READERS: dict[str, Callable[[Path], RawMesh]] = {
     **dict.fromkeys((".vtk", ".vtu", ".vti", ".vtr", ".vts"), vtk.read),
     **dict.fromkeys((".bdf", ".nas", ".fem", ".blk"), nastran.read),
     ".dat": _dat,
+    ".vol": _vol,
     **dict.fromkeys(exodus.SUFFIXES, exodus.read),
     **dict.fromkeys((".med", ".rmed"), med.read),
     **dict.fromkeys((".xdmf", ".xmf"), xdmf.read),

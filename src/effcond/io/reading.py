@@ -4,29 +4,33 @@ import re
 from pathlib import Path
 
 from effcond.errors import InputError
+from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
 from effcond.geometry.mesh import Mesh
-from effcond.io import images, meshes
+from effcond.io import images, meshes, particle_formats, particles
 from effcond.io.image_formats.opening import format_of
 from effcond.io.mesh_formats import hdf5, nastran, via_meshio
 from effcond.io.source import PathLike, as_path, existing_file, reading
 from effcond.io.vtk.files import read_dataset
 
 
-def read_geometry(path: PathLike) -> Image | Mesh:
-    """The image or mesh in a file, or the stack of slices in a folder, with every default."""
+def read_geometry(path: PathLike) -> Image | Mesh | Cell:
+    """The image, mesh or dump in a file, or the slices in a folder, with every default."""
     file = as_path(path)
     if not file.is_file():
         return images.read_image(file)
     with reading(existing_file(file)):
-        mesh = _is_mesh(file)
+        with file.open("rb") as stream:
+            start = stream.read(4096)
+        dump = particle_formats.is_dump(start[:64].decode("latin-1"))
+        mesh = not dump and _is_mesh(file, start)
+    if dump:
+        return particles.read_particles(file)
     return meshes.read_mesh(file) if mesh else images.read_image(file)
 
 
-def _is_mesh(file: Path) -> bool:
+def _is_mesh(file: Path, start: bytes) -> bool:
     suffix = file.suffix.lower()
-    with file.open("rb") as stream:
-        start = stream.read(4096)
     if suffix in (".vtk", ".vtr"):
         if re.search(rb"(?i)dataset\s+(structured_points|unstructured_grid)", start):
             return not re.search(rb"(?i)dataset\s+structured_points", start)
@@ -35,11 +39,13 @@ def _is_mesh(file: Path) -> bool:
         return hdf5.locate(file) is not None
     if suffix == ".dat":  # Tecplot's, Nastran's, or a table
         return re.search(rb"(?im)^\s*zone\b", start) is not None or nastran.is_deck(file)
+    if suffix == ".vol":  # Netgen's, or a scanner's voxels
+        return b"mesh3d" in start
     if format_of(file):
         return False
     if suffix in meshes.READERS or via_meshio.formats(file):
         return True
     raise InputError(
         f"{file.suffix!r} is the extension of neither an image nor a mesh; for voxels with no "
-        "header, use read_image(path, shape=(nx, ny, nz))"
+        "header, use read_image(path, shape=(nx, ny, nz)), and for spheres read_particles"
     )

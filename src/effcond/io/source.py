@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,6 +31,11 @@ def as_path(path: object, name: str = "path") -> Path:
     if not isinstance(path, str | bytes | os.PathLike) or not os.fspath(path):
         raise InputError(f"{name} must be the name of a file, not {shown(path)}")
     return Path(os.path.expanduser(os.fsdecode(path)))
+
+
+def suffix_of(path: Path) -> str:
+    """The extension in lower case, without the version that a CD adds to it, as in ``.DCM;1``."""
+    return re.sub(r";\d+$", "", path.suffix.lower())
 
 
 def existing_file(path: object) -> Path:
@@ -62,15 +68,18 @@ def reading(path: Path) -> Iterator[None]:
     except Exception as error:  # The formats' own libraries raise every type there is.
         cause = f"{type(error).__name__}: {error}".rstrip(": ")
         raise InputError(
-            f"cannot read {path}: it is truncated, damaged or not in the format that its "
-            f"extension says ({cause:.200})"
+            f"cannot read {path}: it is of a variant that is not supported, or else truncated, "
+            f"damaged or not in the format that its extension says ({cause:.200})"
         ) from error
 
 
 def contents(path: Path) -> bytes:
     """The bytes of a file that may be text or binary: no byte-order mark, no UTF-16."""
     memory.require(3 * path.stat().st_size, "the file", "Crop or coarsen the sample.")
-    data = path.read_bytes()
+    return _without_marks(path.read_bytes())
+
+
+def _without_marks(data: bytes) -> bytes:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding).encode()
@@ -90,5 +99,23 @@ def decode(data: bytes) -> str:
 
 def text_of(path: Path) -> str:
     """The text of a file, whatever its encoding and line ends."""
-    text = decode(contents(path))
+    return as_text(contents(path))
+
+
+def as_text(data: bytes) -> str:
+    """The same for a file's bytes."""
+    text = decode(_without_marks(data))
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def sections_of(text: str) -> list[tuple[str, dict[str, str]]]:
+    """Each ``[section]`` of a scanner's record with its ``key = value``, names in lower case.
+
+    `configparser` refuses these records: they repeat sections, and have lines of free text.
+    """
+    _, *parts = re.split(r"(?m)^[ \t]*\[(.*)\][ \t]*$", text)
+    sections = []
+    for name, body in zip(parts[::2], parts[1::2], strict=True):
+        entries = (line.split("=", 1) for line in body.split("\n") if "=" in line)
+        sections.append((name.strip().lower(), {k.strip().lower(): v.strip() for k, v in entries}))
+    return sections

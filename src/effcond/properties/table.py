@@ -29,7 +29,7 @@ class PhaseTable:
     """
 
     names: tuple[Phase, ...]
-    tensors: Array  # (n, dim, dim); an oriented Uniaxial has its axis along x
+    tensors: Array  # (n, dim, dim); an oriented Uniaxial lies along x (in crystals, z)
     resistance: Array  # (n, n): symmetric, zero on the diagonal, perhaps inf
     axial: Array  # (n,): in 2-D, normal to the plane; NaN where not given
     oriented: Array  # (n,): whether an orientation, or the axis of a shape, turns the tensor
@@ -137,7 +137,8 @@ def _in_geometry(geometry: Geometry, name: Phase, k: Conductivity) -> tuple[Arra
     if isinstance(k, Uniaxial):
         wants_axis = k.axis is None and k.along != k.across
         oriented = wants_axis and (dim == 3 or _orientation(geometry) is not None)
-        axis = k.axis or ((1.0, 0.0, 0.0) if oriented else (0.0, 0.0, 1.0))
+        along_first = oriented and not geometry._of_crystals
+        axis = k.axis or ((1.0, 0.0, 0.0) if along_first else (0.0, 0.0, 1.0))
         tensor = uniaxial_tensors(k.along, k.across, np.array(axis))
     else:
         tensor = np.asarray(k)

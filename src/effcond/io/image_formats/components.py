@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from effcond.errors import InputError
+from effcond.io.angles import crystal_axes, holds_angles
 from effcond.io.image_formats.colors import Shades, from_colors, from_palette
 from effcond.io.image_formats.scan import Scan
 from effcond.support.types import Array
@@ -20,6 +21,7 @@ class Content(NamedTuple):
     labels: Array
     shades: Shades | None = None
     vectors: Array | None = None
+    of_crystals: bool = False  # the vectors are rotations from Euler angles
 
 
 def content(scan: Scan) -> Content:
@@ -39,6 +41,11 @@ def content(scan: Scan) -> Content:
         if scan.axes_unstated and dim == 3:
             _check_thin(values)
         return Content(values)
+    if len(extra) == 1 and holds_angles(scan.name, values):
+        turns = crystal_axes(scan.name, values, dim)
+        return Content(
+            np.asarray(turns.any(axis=(-2, -1)), np.uint8), vectors=turns, of_crystals=True
+        )
     if len(extra) == 1 and _are_probabilities(sample_of(values, dim)):
         raise _channels(extra[0], ", which add up as the probabilities of classes do")
     if extra in ((3,), (4,)) and values.dtype.kind == "u" and values.max() > 1:
@@ -47,8 +54,8 @@ def content(scan: Scan) -> Content:
     if len(extra) == 1 and _may_be_channels(sample_of(values, dim)):
         warn(
             f"The {extra[0]} channels of each voxel are read as a direction. If they are classes "
-            "or colors, choose one with channel=; if not, pass the file as orientation= to the "
-            "image of the phases."
+            "or colors, choose one with channel=; if Bunge's Euler angles, name the array "
+            "'EulerAngles'; if directions, pass the file as orientation= to the phases' image."
         )
     labels = (np.nan_to_num(values.reshape(*values.shape[:dim], -1)) != 0).any(axis=-1)
     return Content(labels.astype(np.uint8), vectors=vectors)

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,11 +10,13 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.io.image_formats.arrays import hdf5, matlab, numpy_files, zarr
-from effcond.io.image_formats.pictures import dicom, everyday, slices, tables, tiff
+from effcond.io.image_formats.pictures import dicom, everyday, skyscan, slices, tables, tiff
 from effcond.io.image_formats.scan import Request, Scan
 from effcond.io.image_formats.storage import COMPRESSED
-from effcond.io.image_formats.volumes import amira, metaimage, mrc, nifti, nrrd, raw, vtk
-from effcond.io.source import PathLike, as_path, existing_file, reading
+from effcond.io.image_formats.volumes import amira, metaimage, mrc, nifti, nrrd, raw, vgi, vtk
+from effcond.io.source import PathLike, as_path, existing_file, reading, suffix_of
+from effcond.support.checks import listed
+from effcond.support.warn import warn
 
 
 class Format(NamedTuple):
@@ -38,11 +41,17 @@ FORMATS = (
     Format((".nii", ".hdr", ".img"), nifti.read, compressible=True, raw_too=True),
     Format(mrc.SUFFIXES, mrc.read, compressible=True, raw_too=True),
     Format((".am", ".amiramesh"), amira.read, ("dataset",), raw_too=True),
+    Format((".vgi",), vgi.read),
+    Format((".vol",), vgi.read, raw_too=True),
     Format((".npy",), numpy_files.read_npy, compressible=True),
     Format((".npz",), numpy_files.read_npz, ("dataset",)),
     Format(hdf5.SUFFIXES, hdf5.read, ("dataset",)),
     Format((".mat",), matlab.read, ("dataset",)),
 )
+_HEADERS, _VOXELS = (".mhd", ".nhdr", ".hdr", ".vgi"), (".raw", ".bin", ".img", ".vol")
+# Scanners' and microscopes' own volumes, which are not read but must not be overlooked.
+_UNREAD = (".txm", ".rek", ".isq", ".aim", ".czi", ".lsm", ".lif", ".nd2", ".ims", ".dm3", ".dm4")
+_MOST_PREVIEWS = 8  # programs save a few views of a volume; more pictures are a stack
 _USES = {
     "shape": "raw and text files",
     "dtype": "raw files",
@@ -70,13 +79,14 @@ def open_scan(path: PathLike | Iterable[PathLike], request: Request) -> tuple[Pa
     with reading(existing_file(source)):
         format_ = _format(source, request)
         _check_options(request, format_.options)
-        return source, _with_channel(format_.read(source, request), request)
+        scan = _with_log(format_.read(source, request), [source], request)
+        return source, _with_channel(replace(scan, name=scan.name or source.stem), request)
 
 
 def format_of(path: Path) -> Format | None:
     """The format that a file's name tells; DICOM files often have no extension."""
     compressed = path.suffix.lower() in COMPRESSED
-    suffix = (Path(path.stem) if compressed else path).suffix.lower()
+    suffix = suffix_of(Path(path.stem) if compressed else path)
     for format_ in FORMATS:
         if suffix in format_.suffixes and (format_.compressible or not compressed):
             return format_
@@ -89,13 +99,79 @@ def _open_several(source: Path, given: list[Path], request: Request) -> Scan | P
         _check_options(request, ("dataset",))
         return zarr.read(source, request)
     files = given or slices.matching(source)
-    series = [file for file in files if dicom.is_dicom(file)]
-    if len(series) > sum(file.suffix.lower() in slices.PICTURES for file in files):
+    series = [file for file in files if format_of(file) is DICOM]
+    in_dicom = len(series) > sum(suffix_of(file) in slices.PICTURES for file in files)
+    if given:
+        chosen = given if in_dicom else slices.as_given(given)
+    else:
+        chosen = series if in_dicom else slices.among(files)
+        others = _volumes(source, sorted(set(files) - set(chosen)), len(chosen))
+        if not chosen and len(others) == 1 and others[0].is_file():
+            return others[0]
+        _check_alone(chosen, others)
+    if in_dicom:
         _check_options(request, DICOM.options)
-        return dicom.read_series(given or series, request)
+        return dicom.read_series(chosen, request)
+    if len(chosen) == 1:
+        return chosen[0]
     _check_options(request, ())
-    files = slices.as_given(given) if given else slices.among(files)
-    return slices.read(files) if len(files) > 1 else files[0]
+    return _with_log(slices.read(chosen, request), chosen, request)
+
+
+def _volumes(source: Path, files: list[Path], slice_count: int) -> list[Path]:
+    """What may be the scan, among the files that are not slices and the folders beside them."""
+
+    def is_volume(file: Path) -> bool:
+        suffix = suffix_of(file)
+        if suffix in tiff.SUFFIXES:
+            return tiff.is_stack(file)
+        if suffix in everyday.SUFFIXES + tables.SUFFIXES:
+            return False
+        return suffix in _UNREAD or format_of(file) is not None
+
+    def has_more_slices(folder: Path) -> bool:
+        names = folder.glob("*")
+        return (
+            sum(suffix_of(name) in slices.PICTURES + dicom.SUFFIXES for name in names) > slice_count
+        )
+
+    found = list(filter(is_volume, files))
+    headers = {file.stem for file in found if suffix_of(file) in _HEADERS}
+    found = [file for file in found if suffix_of(file) not in _VOXELS or file.stem not in headers]
+    folders = (
+        [each for each in sorted(source.glob("[!.]*")) if each.is_dir()] if source.is_dir() else []
+    )
+    return found + [each for each in folders if zarr.is_store(each) or has_more_slices(each)]
+
+
+def _check_alone(chosen: list[Path], others: list[Path]) -> None:
+    """Refuse pictures that may only be previews of a volume beside them; else warn of it."""
+    names = listed(each.name for each in others)
+    if not chosen:
+        advice = f"; pass the path of one of {names}" if others else ""
+        raise InputError(f"there are no slices ({slices.KINDS}) in it{advice}")
+    if not others:
+        return
+    total = sum(file.stat().st_size for file in chosen)
+    larger = any(
+        each.is_dir() or suffix_of(each) in _HEADERS or each.stat().st_size > total
+        for each in others
+    )
+    if len(chosen) == 1 or (len(chosen) <= _MOST_PREVIEWS and larger):
+        raise InputError(
+            f"it holds {names} as well as {listed(file.name for file in chosen)}; pass the path "
+            "of the one to read, or a pattern that picks the slices"
+        )
+    warn(
+        f"The {len(chosen)} slices from {chosen[0].name} on are read, and not {names}. To choose, "
+        "pass the path of one, or a pattern that picks the slices."
+    )
+
+
+def _with_log(scan: Scan, files: list[Path], request: Request) -> Scan:
+    if request.spacing_given or suffix_of(files[0]) not in slices.PICTURES:
+        return scan
+    return skyscan.with_logged_spacing(scan, files)
 
 
 def _with_channel(scan: Scan, request: Request) -> Scan:
@@ -110,7 +186,7 @@ def _format(path: Path, request: Request) -> Format:
         known = ", ".join(suffix for each in FORMATS for suffix in each.suffixes)
         raise InputError(
             f"{path.suffix!r} is not the extension of an image; use {known}. For voxels with no "
-            "header pass shape=, and for a mesh use read_mesh"
+            "header pass shape=; for a mesh use read_mesh, and for spheres read_particles"
         )
     return found
 

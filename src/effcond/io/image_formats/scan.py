@@ -40,6 +40,7 @@ class Scan:
     components: Literal["colors", "channels"] | None = None  # None: the values must tell
     palette: Array | None = None  # (256, 4), if the values are indices
     axes_unstated: bool = False  # the file does not say what any axis is
+    name: str = ""  # of the array within its file, or else of the file
 
     def arranged(self, axes: str | None = None) -> "Scan":
         """In x, y, z order, with every coordinate rising. `axes` replaces what the file states."""

@@ -25,6 +25,8 @@ _METERS = {
 _NO_UNIT = ("", "pixel", "px", "voxel", "none", "unit", "reference frame", "?")
 AS_PIXELS = "the distance between slices is not stated, and is taken as the width of a pixel"
 _INCOMPLETE = "the spacing is not stated along every axis, and is taken from one that has it"
+_LEFT_AT_ONE = "the spacing along one axis is exactly 1, which programs write if it is unknown"
+_UNLIKELY_ASPECT = 10  # scans with voxels longer than this are rarer than a forgotten spacing
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,11 @@ def stated(
         return None
     if len(known) < len(sizes):
         sizes, assumed = [size if size in known else known[0] for size in sizes], _INCOMPLETE
+    others = [size for size in sizes if not math.isclose(size, 1, rel_tol=1e-6)]
+    if (len(sizes), len(others)) == (3, 2) and (
+        max(others) < 1 / _UNLIKELY_ASPECT or min(others) > _UNLIKELY_ASPECT
+    ):
+        assumed = assumed or _LEFT_AT_ONE
     if unit is None:
         spacing = Spacing(tuple(sizes), assumed, "its file gives no unit of length")
         return None if set(sizes) == {1} else spacing
@@ -93,12 +100,18 @@ def stated(
 
 
 def in_units(lengths: Iterable[float], names: Sequence[object]) -> Spacing | None:
-    """A spacing with a unit for each length. One that has none takes that of the others."""
+    """A spacing with a unit for each length.
+
+    Beside lengths with units, a bare 1 is no size, and any other bare number takes their unit.
+    """
     by_name = {name: meters(name) for name in set(names)}  # so that each warns only once
     units = [by_name[name] for name in names]
     common = next(filter(None, units), None)
-    sizes = [size * (unit or common or 1.0) for size, unit in zip(lengths, units, strict=True)]
-    return stated(sizes, common and 1.0)
+    if common is None:
+        return stated(lengths)
+    pairs = zip(lengths, units, strict=True)
+    sizes = [size * (unit or common) if unit or size != 1 else 0 for size, unit in pairs]
+    return stated(sizes, 1.0)
 
 
 def in_fixed_unit(

@@ -39,6 +39,21 @@ def opened(path: Path) -> Iterator[IO[bytes]]:
             yield file
 
 
+def data_file(header: Path, name: str) -> Path:
+    """The file of voxels that a header names. The two may have moved since it was written."""
+    named = header.parent / name.strip('"').replace("\\", "/")
+    if named.is_file():
+        return named
+    if file := beside(header, named.name):
+        return file
+    raise InputError(f"its file of voxels {name!r} is missing")
+
+
+def beside(path: Path, name: str) -> Path | None:
+    """The file of this name, in any case, in the same folder."""
+    return next((file for file in path.parent.iterdir() if file.name.lower() == name.lower()), None)
+
+
 def check_length(found: int, shape: Sequence[int], dtype: np.dtype) -> None:
     """Refuse a number of bytes that is not what a header's shape and type take."""
     needed = math.prod(shape) * dtype.itemsize

@@ -1,5 +1,6 @@
 """HDF5: any dataset, however deep in groups, with what its writer states about it."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -56,16 +57,20 @@ def read(path: Path, request: Request) -> Scan:
         if request.dataset and _holds_numbers(linked := file.get(wanted or "/")):
             found[wanted] = linked  # a visit follows no links, and gives each dataset one name
         name = _chosen(file, found, request)
-        dataset, group = found[name], file["/" + name.rpartition("/")[0]]
-        values = attributes.unpacked(lazy(path, dataset, name), dataset.attrs)
-        if grid := hdf5_grids.grid_of(dataset):
-            return grid.scan(values, request)
-        names = _axis_names(dataset, group)
-        if not names and _FIJI in dataset.attrs and dataset.ndim in (2, 3):
-            spacing = in_fixed_unit(np.ravel(dataset.attrs[_FIJI])[-dataset.ndim :].tolist(), 1e-6)
-            return attributes.described(values, request, "zyx"[-dataset.ndim :], spacing)
-        coordinates = [_coordinates(dataset, group, i, names) for i in range(dataset.ndim)]
-        return attributes.described(values, request, names, _spacing(dataset), coordinates)
+        return replace(_scan(path, file, name, found[name], request), name=name)
+
+
+def _scan(path: Path, file: Any, name: str, dataset: Any, request: Request) -> Scan:
+    group = file["/" + name.rpartition("/")[0]]
+    values = attributes.unpacked(lazy(path, dataset, name), dataset.attrs)
+    if grid := hdf5_grids.grid_of(dataset):
+        return grid.scan(values, request)
+    names = _axis_names(dataset, group)
+    if not names and _FIJI in dataset.attrs and dataset.ndim in (2, 3):
+        spacing = in_fixed_unit(np.ravel(dataset.attrs[_FIJI])[-dataset.ndim :].tolist(), 1e-6)
+        return attributes.described(values, request, "zyx"[-dataset.ndim :], spacing)
+    coordinates = [_coordinates(dataset, group, i, names) for i in range(dataset.ndim)]
+    return attributes.described(values, request, names, _spacing(dataset), coordinates)
 
 
 def _signals(file: Any) -> dict[str, Any]:
@@ -88,7 +93,7 @@ def _chosen(file: Any, found: dict[str, Any], request: Request) -> str:
     if request.dataset is not None:
         preferred = [name for name in on_grids if name.endswith(f"/{request.dataset}")]
     elif request.vectors:
-        preferred = on_grids
+        preferred = [name for name in on_grids if name.endswith("/EulerAngles")] or on_grids
     else:
         phases = [name for name in on_grids if name.endswith("/Phases")]
         preferred = phases or on_grids or [n for n, item in _signals(file).items() if item.ndim > 1]

@@ -1,5 +1,6 @@
 """MATLAB's ``.mat``, of any version. An array keeps the indices that it has in MATLAB."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,7 @@ def read(path: Path, request: Request) -> Scan:
         variables = loadmat(file, variable_names=names)
     values = variables.pop(chosen)
     values = values.toarray() if hasattr(values, "toarray") else values  # a sparse logical
-    return as_stored(Voxels.of(values), request, named_spacing(variables))
+    return replace(as_stored(Voxels.of(values), request, named_spacing(variables)), name=chosen)
 
 
 def _read_hdf5(path: Path, request: Request) -> Scan:
@@ -50,4 +51,4 @@ def _read_hdf5(path: Path, request: Request) -> Scan:
             if is_about_spacing(name) and item.size < 20
         }
         values = lazy(path, chosen).transposed(range(chosen.ndim)[::-1])
-        return as_stored(values, request, named_spacing(small))
+        return replace(as_stored(values, request, named_spacing(small)), name=chosen.name)

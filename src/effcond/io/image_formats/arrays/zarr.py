@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,8 @@ def read(path: Path, request: Request) -> Scan:
     names = attributes.axis_names(own, _metadata(folder), outer)
     spacing = named_spacing(own, outer) or attributes.axistags_spacing(own)
     coordinates = [_coordinates(folder.parent / name) for name in names]  # as xarray keeps them
-    return attributes.described(values, request, names, spacing, coordinates)
+    scan = attributes.described(values, request, names, spacing, coordinates)
+    return replace(scan, name=folder.stem)
 
 
 def _json(file: Path) -> Json:

@@ -12,15 +12,16 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.io.image_formats.arrays import numpy_files
-from effcond.io.image_formats.pictures import everyday, tables, tiff
+from effcond.io.image_formats.pictures import everyday, skyscan, tables, tiff
 from effcond.io.image_formats.scan import Request, Scan
 from effcond.io.image_formats.voxels import Box, Voxels
-from effcond.io.source import MissingFileError, existing_file, reading
+from effcond.io.source import MissingFileError, existing_file, reading, suffix_of
 from effcond.support import checks
 from effcond.support.types import Array
 from effcond.support.warn import warn
 
 PICTURES = everyday.SUFFIXES + tiff.SUFFIXES
+KINDS = "TIFF, PNG, BMP, DICOM, text tables or .npy"
 
 # A hyphen is a minus sign where it cannot be a separator: in z_-3 or -3, but not in slice-3.
 _DIGITS = re.compile(r"(?:(?<![^_=/\\])-)?\d+")
@@ -40,12 +41,12 @@ def matching(path: Path) -> list[Path]:
 
 
 def among(files: list[Path]) -> list[Path]:
-    """The files that are slices, in numeric order."""
+    """The files that are slices, in numeric order; none if there are none."""
     # Notes and tables often lie among pictures, and are slices only where there are no pictures.
     for suffixes in (PICTURES, (*tables.SUFFIXES, ".npy")):
-        if found := [file for file in files if file.suffix.lower() in suffixes]:
-            return _in_order(_largest_family(found))
-    raise InputError("there are no slices (TIFF, PNG, BMP, DICOM, text tables or .npy) in it")
+        if found := [file for file in files if suffix_of(file) in suffixes]:
+            return _in_order(_largest_family(skyscan.reconstructed(found) or found))
+    return []
 
 
 def _largest_family(files: list[Path]) -> list[Path]:
@@ -111,12 +112,12 @@ def _family(file: Path) -> str:
     return _DIGITS.sub("*", file.name.lower())
 
 
-def read(files: Sequence[Path]) -> Scan:
+def read(files: Sequence[Path], request: Request) -> Scan:
     """The slices as they are listed, from z = 0 up."""
     pages: list[Scan] = []
     for file in files:
         with reading(existing_file(file)):
-            pages += [_by_rows(page, file) for page in _pages(file)]
+            pages += [_by_rows(page, file) for page in _pages(file, request)]
         first, last = pages[0].values.shape[:2], pages[-1].values.shape[:2]
         if last != first:
             raise InputError(
@@ -135,13 +136,17 @@ def read(files: Sequence[Path]) -> Scan:
     return replace(pages[0], values=values, axes="zyx", spacing=spacing and spacing.stacked())
 
 
-def _pages(file: Path) -> list[Scan]:
-    suffix = file.suffix.lower()
+def _pages(file: Path, request: Request) -> list[Scan]:
+    suffix = suffix_of(file)
     if suffix in tiff.SUFFIXES:
-        return tiff.read_pages(file)
+        return tiff.read_pages(file, Request(channel=request.channel))
     if suffix == ".npy":
         return [numpy_files.read_npy(file, Request())]
-    return [(tables.read if suffix in tables.SUFFIXES else everyday.read)(file, Request())]
+    if suffix in tables.SUFFIXES:
+        return [tables.read(file, Request())]
+    if suffix[1:2].isalpha() and suffix not in everyday.SUFFIXES:
+        raise InputError(f"slices must be {KINDS}; read it alone")
+    return [everyday.read(file, Request())]
 
 
 def _by_rows(page: Scan, file: Path) -> Scan:

@@ -50,14 +50,48 @@ def read(path: Path, request: Request) -> Scan:
         return _scan(tiff, page, index, values, _letters(axes, values.shape, request))
 
 
-def read_pages(path: Path) -> list[Scan]:
+def read_pages(path: Path, request: Request) -> list[Scan]:
     """The pages of one file among slices, whose metadata may describe the whole stack."""
     with _opened(path) as tiff:
-        return [
-            _scan(tiff, page, 0, _of_pages(path, [page.index], (), page), page.axes.lower())
-            for page in tiff.pages
-            if not page.is_reduced
-        ]
+        if not _describes_own_stack(tiff):
+            pages = [page for page in tiff.pages if not page.is_reduced] or tiff.pages
+            return [
+                _scan(tiff, page, 0, _of_pages(path, [page.index], (), page), page.axes.lower())
+                for page in pages
+            ]
+    stack = read(path, request)
+    count = stack.values.shape[0] if "z" in stack.axes else 0
+    slabs = (replace(stack, values=stack.values.part(z, z + 1)) for z in range(count))
+    return [slab.flattened() for slab in slabs] or [stack]
+
+
+def is_stack(path: Path) -> bool:
+    """Whether a file holds more than one picture."""
+    try:
+        with _opened(path) as tiff:
+            return sum(not page.is_reduced for page in tiff.pages) > 1 or _describes_own_stack(tiff)
+    except ImportError:
+        raise
+    except Exception:  # whatever it is, it cannot be read
+        return False
+
+
+def _describes_own_stack(tiff: Any) -> bool:
+    """Whether the file's metadata are needed to find its planes, or to tell them from channels.
+
+    ImageJ beyond 4 GB, and tifffile with ``truncate=True``, write the tags of only the first
+    plane. The others follow its pixels.
+    """
+    first, count = tiff.pages.first, len(tiff.pages)
+    if first.is_imagej:
+        images = tiff.imagej_metadata.get("images", 1)
+        start = first.dataoffsets[0]
+        more_follow = first.offset < start <= tiff.filehandle.size - 2 * first.nbytes
+        return images > 1 and (images == count or (count == 1 and more_follow))
+    if first.is_shaped:
+        return count > 1 or '"truncated": true' in first.description or first.axes[0] != "Y"
+    one_file = first.is_ome and count > 1 and "FileName" not in first.description
+    return bool(one_file or first.is_stk or first.imagedepth > 1)
 
 
 def _scan(tiff: Any, page: Any, series: int, values: Voxels, letters: str) -> Scan:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,7 +59,8 @@ def read(path: Path, request: Request) -> Scan:
         if field.name == chosen:
             values = _voxels(section, field, style == "ASCII")
             kind = "s" if field.shape[3] > 2 and field.dtype == np.uint8 else "v"
-            return x_fastest(values, 3, _spacing(header, sizes), kind).flattened()
+            scan = x_fastest(values, 3, _spacing(header, sizes), kind)
+            return replace(scan.flattened(), name=chosen)
     raise InputError(f"it has no section for {chosen}; is it truncated?")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.io.image_formats.scan import Request, Scan, x_fastest
 from effcond.io.image_formats.spacing import meters, stated
-from effcond.io.image_formats.storage import from_binary, from_text, from_zlib
+from effcond.io.image_formats.storage import data_file, from_binary, from_text, from_zlib
 from effcond.io.image_formats.voxels import Voxels
 from effcond.io.numbers import integers, parse_exactly
 from effcond.io.source import contents, decode
@@ -26,19 +26,24 @@ _HEAD = 1 << 20  # bytes in which the header ends
 
 
 class _Header:
-    """The entries, whose keys may be in any case."""
+    """The entries, whose keys may be in any case.
+
+    Comments may repeat and descriptions may span lines, so only the entries in use are checked.
+    """
 
     def __init__(self, text: str) -> None:
-        self.entries: dict[str, str] = {}
-        for line in map(str.strip, text.lstrip("\ufeff").splitlines()):
-            if entry := re.fullmatch(r"([^=]*?)\s*[=:]\s*(.*)", line):
-                if self.entries.setdefault(entry[1].lower(), entry[2]) != entry[2]:
-                    raise InputError(f"its header has two values of {entry[1]}")
-            elif line and not line.startswith(("#", "//")):
-                raise InputError(f"its header has the line {line!r:.60}, which is no key = value")
+        self.lines = [line.strip() for line in text.lstrip("\ufeff").splitlines()]
 
     def text(self, *keys: str) -> str:
-        return next((self.entries[key.lower()] for key in keys if key.lower() in self.entries), "")
+        """The value of the first of these keys that is there, or an empty string."""
+        for key in keys:
+            entry = re.compile(rf"(?i){key}(?:\s*[=:]\s*|\s+(?=[-.\d]|true|false|met_))(.*)")
+            values = {found[1] for line in self.lines if (found := entry.fullmatch(line))}
+            if len(values) > 1:
+                raise InputError(f"its header has two values of {key}")
+            if values:
+                return values.pop()
+        return ""
 
     def flag(self, *keys: str, default: bool = False) -> bool:
         text = self.text(*keys).lower() or str(default).lower()
@@ -91,17 +96,10 @@ def _voxels(path: Path, header: _Header, last: re.Match[bytes], shape: tuple[int
         numbers = range(first, int(series[3] or first + shape[0] - 1) + 1, step)
         names = [series[1] % number for number in numbers[:_HEAD]]
     else:
-        return _block(_beside(path, name), header, shape)
+        return _block(data_file(path, name), header, shape)
     if len(names) != shape[0]:
         raise InputError(f"it names {len(names)} files for {shape[0]} slices")
-    return Voxels.stack([_block(_beside(path, name), header, shape[1:]) for name in names])
-
-
-def _beside(path: Path, name: str) -> Path:
-    file = path.parent / name.strip('"').replace("\\", "/")
-    if not file.is_file():
-        raise InputError(f"its ElementDataFile {name!r} is missing")
-    return file
+    return Voxels.stack([_block(data_file(path, name), header, shape[1:]) for name in names])
 
 
 def _block(file: Path, header: _Header, shape: tuple[int, ...], start: int = 0) -> Voxels:

@@ -9,16 +9,16 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.io.image_formats.scan import Request, Scan, x_fastest
-from effcond.io.image_formats.storage import from_binary
+from effcond.io.image_formats.storage import beside, from_binary
 
 
 def read(path: Path, request: Request) -> Scan:
     if request.shape is None:
-        headers = [path.with_suffix(suffix) for suffix in (".mhd", ".nhdr")]
-        beside = "".join(f", or read {header.name}" for header in headers if header.exists())
+        headers = (beside(path, path.stem + suffix) for suffix in (".mhd", ".nhdr", ".vgi"))
+        advice = "".join(f", or read {header.name}" for header in headers if header)
         raise InputError(
             f"a raw file does not say what its {path.stat().st_size} bytes are; pass "
-            f"shape=(nx, ny, nz), and dtype= unless it is 'uint8'{beside}"
+            f"shape=(nx, ny, nz), and dtype= unless it is 'uint8'{advice}"
         )
     try:
         dtype = np.dtype("uint8" if request.dtype is None else request.dtype)

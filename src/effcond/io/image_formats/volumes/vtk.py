@@ -35,5 +35,5 @@ def read(path: Path, request: Request) -> Scan:
         arrays = {k: v for k, v in arrays.items() if v.ndim == len(points)} or arrays
     chosen = choose({name: values.shape for name, values in arrays.items()}, request)
     dim = len(points)
-    scan = Scan(Voxels.of(arrays[chosen]), "xyz"[:dim], stated(spacing[:dim]))
+    scan = Scan(Voxels.of(arrays[chosen]), "xyz"[:dim], stated(spacing[:dim]), name=chosen)
     return scan.directed((dataset.rotation * spacing).T[:dim])
