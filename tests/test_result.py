@@ -78,3 +78,25 @@ def test_tol_is_relative_to_each_diagonal_entry_and_off_it_to_the_largest():
 def test_the_relative_error_counts_entries_off_the_diagonal():
     result = changed(tensor_error=np.array([[0, 0.3], [0.3, 0]]))
     assert relative_error(result) == pytest.approx(0.1)
+
+
+def test_the_interval_is_the_error_on_both_sides_or_the_bounds():
+    assert RESULT.interval == pytest.approx((2.41526738, 2.41566738))
+    assert RESULT.to_dict()["interval"] == list(RESULT.interval)
+    assert changed(lower=2.0, upper=3.0).interval == (2.0, 3.0)
+    assert np.isnan(changed(tensor_error=np.full((2, 2), np.nan)).interval).all()
+    bounded = ec.effective_conductivity(np.eye(3, dtype=int), {0: 1, 1: 9}, "bounds")
+    assert tuple(bounded.tensor_interval[:, 1, 1]) == bounded.info["bounds"][1]
+
+
+def test_the_interval_stays_within_what_the_phases_allow():
+    solved = ec.effective_conductivity(ec.square_array(0.5), {"matrix": 1, "inclusion": 10})
+    assert dataclasses.replace(solved, tensor_error=np.full((2, 2), 50.0)).interval == (1, 10)
+    props = ec.Properties({"matrix": 1, "inclusion": 10}, interface_resistance=5.0)
+    solved = ec.effective_conductivity(ec.square_array(0.5, radius=1), props)
+    assert solved.interval[0] < solved.value < solved.interval[1] < 1
+
+
+def test_each_entry_prints_with_its_own_error():
+    text = str(changed(tensor=np.diag([2.0, 0.23]), tensor_error=np.diag([0.01, 0.07])))
+    assert "2.00 ± 0.01" in text and "0.23 ± 0.07" in text

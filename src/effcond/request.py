@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from effcond.geometry.base import Geometry
 from effcond.geometry.fields import Field
+from effcond.geometry.mesh import Mesh
 from effcond.properties import PhaseTable
 from effcond.result import EnergyFunction, ErrorKind, Result, meets
 from effcond.support.types import Array, Method, Phase
@@ -36,6 +38,7 @@ class Answer:
     energy_with: EnergyFunction | None = None  # of the first direction's temperatures
     solver_error: Array | None = None
     surface_error: Array | None = None
+    shorter_sides: Array | None = None
     volume_fractions: dict[Phase, float] = dataclasses.field(default_factory=dict)
     rounding: Array | float = 0.0  # how far rounding may have lowered the diagonal entries
 
@@ -74,6 +77,17 @@ class Request(Generic[G]):
         defined = np.outer(periodic, periodic) | np.eye(len(asked), dtype=bool)
         return (asked | asked[:, None]) & defined
 
+    @property
+    def allowed(self) -> tuple[float, float]:
+        """The least and the most that any arrangement of the phases can conduct."""
+        table = self.properties
+        if getattr(self.geometry, "conductivity", None) is not None:  # a map, which the table lacks
+            return 0.0, math.inf
+        values = table.scalars if table.isotropic else np.linalg.eigvalsh(table.tensors)
+        values = np.append(values, table.axial[table.oriented & np.isfinite(table.axial)])
+        insulated = table.resistance.any() or isinstance(self.geometry, Mesh)  # it may have holes
+        return 0.0 if insulated else max(float(values.min()), 0.0), float(values.max())
+
     def result(self, method: Method, answer: Answer) -> Result:
         """A method's result. Bounds come from ``answer.info["bounds"]``, by direction."""
         tensor = np.where(self.wanted, answer.tensor, np.nan)
@@ -96,6 +110,7 @@ class Request(Generic[G]):
             volume_fractions=answer.volume_fractions,
             solver_error=answer.solver_error,
             surface_error=answer.surface_error,
+            shorter_sides=answer.shorter_sides,
             advice="" if met else answer.advice,
             cautions=answer.cautions,
             energy_with=answer.energy_with,

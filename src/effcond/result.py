@@ -15,7 +15,7 @@ from effcond.geometry.base import Geometry
 from effcond.geometry.fields import Field
 from effcond.properties import PhaseTable
 from effcond.support import checks
-from effcond.support.digits import outward, rounded, with_error
+from effcond.support.digits import outward, with_error
 from effcond.support.scalar import Scalar
 from effcond.support.types import Array, Axes, Axis, FieldPlotOptions, Method, Phase, Unpack
 
@@ -23,11 +23,19 @@ ErrorKind = Literal["total", "solver"]
 #: The energy of a solved temperature field, in any unit, as a function of the properties.
 EnergyFunction = Callable[[PhaseTable], float]
 
-_INTERNAL = ("field", "geometry", "solver_error", "surface_error", "smoothable", "energy_with")
+_INTERNAL = (
+    *("field", "geometry", "solver_error", "surface_error", "shorter_sides", "allowed"),
+    *("smoothable", "energy_with"),
+)
 _REMEDIES = {
     "solver": "a lower tol reduces it",
     "grid": "a lower tol reduces it",
-    "surface": "only a sharper scan reduces it",
+    "surface": "no computing reduces it",
+}
+# What a user may know of a scanned specimen. ``info["intervals_if"]`` has the interval with each.
+_KNOWLEDGE = {
+    "contacts": 'if what looks joined is joined: smooth(contacts="real")',
+    "fraction": "or so, about another value, with a measured smooth(fraction=)",
 }
 
 
@@ -74,6 +82,10 @@ class Result(Scalar):
     # Two parts of tensor_error, where a method tells them apart. See `budget`.
     solver_error: Array | None = None
     surface_error: Array | None = None
+    # (2, dim): by how much the interval of each diagonal entry is shorter than its error, below
+    # and above. None if it is not lopsided.
+    shorter_sides: Array | None = None
+    allowed: tuple[float, float] = (0.0, math.inf)  # the least and the most that the phases allow
     smoothable: bool = False  # whether the geometry was an image whose `smooth` was not used
     advice: str = ""
     cautions: tuple[str, ...] = ()
@@ -88,6 +100,31 @@ class Result(Scalar):
     def error(self) -> float:
         """The estimated absolute error of ``value``; NaN where no estimate is cheap."""
         return float(self.tensor_error[self.direction, self.direction])
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The range in which the true ``value`` should lie: ``(low, high)``.
+
+        It is ``value ± error``, or ``(lower, upper)`` for bounds. For a smooth image it may be
+        lopsided, and ``error`` is its longer side. It never leaves what the phases allow.
+        """
+        low, high = self.tensor_interval[:, self.direction, self.direction].tolist()
+        return low, high
+
+    @property
+    def tensor_interval(self) -> Array:
+        """The `interval` of every entry, ``(2, dim, dim)``: the low ends, then the high ones."""
+        sides, axes = np.array([self.tensor_error] * 2), np.arange(len(self.tensor))
+        if self.shorter_sides is not None:
+            sides[:, axes, axes] = np.maximum(sides[:, axes, axes] - self.shorter_sides, 0)
+        ends, k = np.array([self.tensor - sides[0], self.tensor + sides[1]]), self.tensor.diagonal()
+        least, most = np.minimum(self.allowed[0], k), np.maximum(self.allowed[1], k)
+        ends[:, axes, axes] = ends[:, axes, axes].clip(least, most)
+        for axis, bounds in self.info.get("bounds", {}).items():
+            ends[:, axis, axis] = bounds
+        if self.lower is not None and self.upper is not None:
+            ends[:, self.direction, self.direction] = self.lower, self.upper
+        return ends
 
     @property
     def budget(self) -> dict[str, float]:
@@ -189,7 +226,7 @@ class Result(Scalar):
     def to_dict(self) -> dict[str, Any]:
         """Everything but the fields, ready for JSON. NaN and inf become None."""
         names = [entry.name for entry in dataclasses.fields(self)]
-        kept = ["value", "error", "budget", "tol_met_by"]
+        kept = ["value", "error", "interval", "budget", "tol_met_by"]
         kept += [name for name in names if name not in _INTERNAL]
         return {name: plain(getattr(self, name)) for name in kept}
 
@@ -200,21 +237,19 @@ class Result(Scalar):
         elif self.error_kind == "solver":
             answer += " (the solver's error alone, not the discretization's)"
         rows = [(f"k along {checks.AXES[self.direction]}", answer)]
-        if self.surface_error is not None and self.error > 0:
-            budget = self.budget
-            largest = max(budget, key=budget.__getitem__)
-            parts = ", ".join(f"{name} {part:.2g}" for name, part in budget.items())
-            rows.append(("budget", f"{parts}\nthe largest part is {largest}: {_REMEDIES[largest]}"))
+        if self.surface_error is not None:
+            rows += self._scan_summary()
         if self.smoothable:
             rows.append(
                 ("voxels", "taken as boxes; for the specimen of a scan, use image.smooth()")
             )
         if self.lower is not None and self.upper is not None:
             rows.append(("bounds", outward(self.lower, self.upper)))
-        if np.isfinite(self.tensor.diagonal()).all():
-            entries = np.vectorize(rounded)(self.tensor, self.tensor_error)
-            width = max(map(len, entries.flat))
-            lines = ["  ".join(entry.rjust(width) for entry in row) for row in entries]
+        if np.isfinite(self.tensor).sum() > 1:
+            pairs = zip(self.tensor.tolist(), self.tensor_error.tolist(), strict=True)
+            entries = [list(map(_entry, values, errors)) for values, errors in pairs]
+            width = max(len(entry) for row in entries for entry in row)
+            lines = ["   ".join(entry.rjust(width) for entry in row) for row in entries]
             rows.append(("tensor", "\n".join(lines)))
         if self.longitudinal is not None and math.isfinite(self.longitudinal):
             rows.append(("longitudinal", f"{self.longitudinal:.6g}"))
@@ -223,8 +258,27 @@ class Result(Scalar):
             self.tol_met_by
         ]
         if self.tol_met_by == "solver" and self.surface_error is not None:
-            state = "met by solver and grid"
+            state = "met by solver and grid; it does not cover the surface"
         return [*rows, ("method", f"{self.method}, {boundary}, tol {self.tol:g} {state}")]
+
+    def _scan_summary(self) -> list[tuple[str, str]]:
+        """The intervals of a smooth image, what makes them wide, and what would narrow them."""
+        ends = self.tensor_interval.diagonal(axis1=1, axis2=2).T.tolist()
+        lines = [
+            f"{outward(low, high)} along {checks.AXES[axis]}"
+            for axis, (low, high) in enumerate(ends)
+            if low < high
+        ]
+        rows = [("interval", "\n".join(lines))] if lines else []
+        if self.error > 0:
+            budget = self.budget
+            largest = max(budget, key=budget.__getitem__)
+            parts = ", ".join(f"{name} {part:.2g}" for name, part in budget.items())
+            rows.append(("budget", f"{parts}\nthe largest part is {largest}: {_REMEDIES[largest]}"))
+        narrower = self.info.get("intervals_if", {})
+        if lines := [f"{outward(*ends)} {_KNOWLEDGE[key]}" for key, ends in narrower.items()]:
+            rows.append((f"narrower {checks.AXES[self.direction]}", "\n".join(lines)))
+        return rows
 
     def __repr__(self) -> str:
         return "\n".join(
@@ -240,6 +294,13 @@ class Result(Scalar):
             for name, text in [*self._summary(), ("fractions", fractions)]
         )
         return f"<table>{rows}</table>"
+
+
+def _entry(value: float, error: float) -> str:
+    """An entry of a tensor with its error. One that is lost in its error prints as 0."""
+    return (
+        with_error(0.0, error + abs(value)) if abs(value) < error / 10 else with_error(value, error)
+    )
 
 
 def cauchy_schwarz(diagonal: Array) -> Array:

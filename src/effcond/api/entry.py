@@ -182,6 +182,7 @@ def answer(given: Request[Geometry], method: Method, options: dict[str, Any]) ->
         result,
         longitudinal=_longitudinal(request.geometry, request.properties, shares),
         volume_fractions=shares,
+        allowed=request.allowed,
         smoothable=_smoothable(request.geometry),
         geometry=given.geometry if request.fields else None,
         info={**result.info, "seconds": seconds},
