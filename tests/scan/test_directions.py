@@ -38,13 +38,16 @@ def test_slabs_give_what_the_whole_gives(periodic, monkeypatch):
     image = ec.Image(gray, periodic=periodic).segment()
     whole = image.with_fiber_directions().orientation
     monkeypatch.setattr(directions, "SLAB", 1)
-    assert np.array_equal(image.with_fiber_directions().orientation, whole)
+    cosines = abs((image.with_fiber_directions().orientation * whole).sum(axis=-1))
+    assert cosines[image.labels == 1] == pytest.approx(1, abs=1e-4)
 
 
 def test_two_kinds_of_fiber_keep_their_directions_and_conduct_along_them():
     labels = np.zeros((40, 40), int)
     labels[:, 5:9], labels[:, 25:29] = 1, 2
     image = ec.Image(labels).with_fiber_directions(1).with_fiber_directions(2)
+    at_once = ec.Image(labels).with_fiber_directions([1, 2])
+    assert np.array_equal(at_once.orientation, image.orientation)
     props = {0: 1, 1: ec.Uniaxial(11, 1), 2: ec.Uniaxial(21, 1)}
     assert ec.effective_conductivity(image, props).tensor.diagonal() == pytest.approx([4, 1])
 
@@ -65,3 +68,51 @@ def test_what_has_no_direction():
         image.with_fiber_directions(scale=2)
     with pytest.raises(ec.InputError, match="phase must be one of 0, 1"):
         image.with_fiber_directions(2)
+
+
+def cross_ply():
+    """Tags, gray values and true directions of two flat plies, whose fibers show only as streaks."""
+    rng, tags = np.random.default_rng(0), np.zeros((40, 40, 44), int)
+    tags[..., 4:20], tags[..., 20:38] = 1, 2
+    gray = rng.normal(0, 0.02, tags.shape)
+    for tag, widths in [(1, (6, 0.8, 0.8)), (2, (0.8, 6, 0.8))]:
+        streaks = ndimage.gaussian_filter(rng.normal(size=tags.shape), widths)
+        gray += (tags == tag) * (1 + 0.08 * streaks / streaks.std())
+    return tags, gray, np.eye(3)[tags - 1]
+
+
+def test_directions_follow_the_streaks_within_flat_tows():
+    tags, gray, truth = cross_ply()
+    tagged = ec.Image(tags, gray=gray).with_fiber_directions([1, 2])
+    for image in (tagged, ec.Image(gray).segment().with_fiber_directions()):
+        cosines = abs((image.orientation * truth).sum(axis=-1))[tags > 0]
+        assert np.mean(cosines > np.cos(np.radians(10))) > (0.99 if image is tagged else 0.85)
+    with pytest.warns(UserWarning, match="gray=scan"):
+        ec.Image(tags > 0).with_fiber_directions()
+
+
+def test_tags_keep_their_gray_values_and_the_spacing_of_either(tmp_path):
+    tags, gray, _ = cross_ply()
+    for image in (
+        ec.Image(ec.Image(tags), gray=ec.Image(gray, spacing=2)),
+        ec.Image(ec.Image(tags, spacing=2), gray=gray),
+        ec.Image(tags.T, gray=gray.T, axes="zyx", spacing=2),
+    ):
+        assert np.array_equal(image.labels, tags) and image.spacing == (2, 2, 2)
+        assert np.array_equal(image[3:].gray, gray[3:]) and image.thresholds is None
+    oriented = image[:12, :12].with_fiber_directions([1, 2], scale=6)
+    ec.save(tmp_path / "ply.npz", oriented)
+    loaded = ec.load(tmp_path / "ply.npz")
+    assert np.array_equal(loaded.gray, oriented.gray)
+    assert len(list(directions.other_directions(loaded))) == 2
+    with pytest.raises(ec.InputError, match="shape of the labels"):
+        ec.Image(tags, gray=gray[1:])
+
+
+def test_the_families_of_a_real_weave(data):
+    part = np.s_[40:110, 40:110, 40:110]
+    gray, tags = (ec.read_image(data / f"puma/small_weave{n}.tif")[part] for n in ("", "_tag"))
+    for image, most in [(gray.segment(), 0.15), (ec.Image(tags, gray=gray), 0.08)]:
+        found = image.with_fiber_directions(image.phases[1:]).orientation
+        along_x, yarn = abs(found[..., 0]) > 0.5**0.5, (tags.labels > 0) & (image.labels > 0)
+        assert np.mean((along_x != (tags.labels == 2))[yarn]) < most

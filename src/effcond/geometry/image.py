@@ -3,7 +3,7 @@
 import copy
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,8 +17,12 @@ from effcond.geometry.labels import Census, census
 from effcond.geometry.orientation import checked_orientation
 from effcond.geometry.slicing import Entry, Key, checked_key, sliced_orientation
 from effcond.support import checks, memory, units
-from effcond.support.ranks import Ranks, ranks_of
+from effcond.support.ranks import Ranks, not_distributed, ranks_of
 from effcond.support.types import Array, Axes, AxisOrder, Communicator, ImageOptions, Phase, Unpack
+
+
+#: A phase whose directions were measured, the window's width, and whether streaks gave them.
+DirectionWindow = tuple[Phase, float, bool]
 
 
 class _Uncopied(np.ndarray):
@@ -41,6 +45,10 @@ class Image(Geometry):
     orientation
         For each voxel, the axis of a `Uniaxial` phase (the image's shape plus ``(dim,)``) or a
         rotation for any tensor (plus ``(dim, dim)``). Components are in x, y, z order.
+    gray
+        The gray values that the labels were made from elsewhere: an array or an `Image`. They give
+        the fibers' directions within tows. With it, ``labels`` may be an `Image` too. The spacing
+        of either is kept.
     axes
         What the array's axes are, if not x, y, z: ``"zyx"`` for a stack of pages.
     comm
@@ -61,8 +69,9 @@ class Image(Geometry):
     size_doubt: str | None = None  # why a spacing from a file may not be in meters
     _shades: dict[int, int] | None = None  # the brightness of labels that stand for colors
     _borrowed: bool = False  # the labels are in the caller's memory
+    _direction_windows: tuple[DirectionWindow, ...] = ()
     gray: Array | None = None
-    """The gray values that `segment` cut into these labels, or None."""
+    """The gray values that these labels were made from, or None."""
     thresholds: tuple[float, ...] | None = None
     """The gray values at which `segment` cut, or None."""
     thresholds_stated: bool = False  # whether the user chose them
@@ -71,14 +80,19 @@ class Image(Geometry):
 
     def __init__(
         self,
-        labels: ArrayLike,
+        labels: "ArrayLike | Image",
         *,
         spacing: ArrayLike | None = None,
         periodic: bool = False,
         orientation: ArrayLike | None = None,
+        gray: "ArrayLike | Image | None" = None,
         axes: AxisOrder | None = None,
         comm: Communicator | None = None,
     ) -> None:
+        if gray is not None:
+            options: dict[str, Any] = dict(spacing=spacing, periodic=periodic, axes=axes, comm=comm)
+            vars(self).update(vars(_with_gray(labels, gray, orientation, options)))
+            return
         if comm is not None:
             with (ranks := ranks_of(comm)).together():
                 part = Image(
@@ -280,6 +294,8 @@ class Image(Geometry):
             for name in ("labels", "gray", "conductivity")
             if (array := self.__dict__.get(name)) is not None
         }
+        if len(kept) < self.dim:  # a section cannot measure its directions again
+            changes["_direction_windows"] = ()
         if "_census" in self.__dict__:  # it may hold names that the labels do not
             changes["_census"] = _named(self.index[key], self.phases)
         if "orientation" not in self.__dict__:  # it stays on demand, and so does any warning
@@ -401,17 +417,22 @@ class Image(Geometry):
             return cut_image._joined(self.ranks) if self.slab else cut_image
 
     def with_fiber_directions(
-        self, phase: Phase = 1, scale: float | None = None, *, progress: bool | None = None
+        self,
+        phase: Phase | Iterable[Phase] = 1,
+        scale: float | None = None,
+        *,
+        progress: bool | None = None,
     ) -> "Image":
         """The image with an ``orientation``: the fibers' direction in each voxel of ``phase``.
 
         It is the weakest eigenvector of the structure tensor of the gray values, or else of the
-        labels. Other phases keep the directions that they have.
+        labels. In tows it follows the streaks of gray within them. Other phases keep the
+        directions that they have. After `smooth`, the error includes the doubt of the directions.
 
         Parameters
         ----------
         phase
-            The fibers' label.
+            The fibers' label, or several, as for the warp and the weft.
         scale
             The length over which directions are averaged, in the unit of ``spacing``: the
             standard deviation of a Gaussian. By default it follows the fibers' thickness.
@@ -424,11 +445,10 @@ class Image(Geometry):
         >>> abs(stripes.with_fiber_directions().orientation[4, 2]).round(3).tolist()
         [1.0, 0.0]
         """
-        from effcond.scan.directions import fiber_directions
+        from effcond.scan.directions import with_fiber_directions
 
         self.refuse_if_distributed("with_fiber_directions")
-        directions = fiber_directions(self, phase, scale, progress)
-        return self._replaced(orientation=directions, _from_shapes=False)
+        return with_fiber_directions(self, phase, scale, progress)
 
     def plot_histogram(self, ax: Axes | None = None) -> Axes:
         """Draw the histogram of the gray values with the ``thresholds``; return the axes."""
@@ -472,6 +492,37 @@ class Image(Geometry):
     def __repr__(self) -> str:
         text = f"Image(shape={self.shape}, spacing={self.spacing}, periodic={self.periodic})"
         return f"{text}.smooth()" if self.is_smooth else text
+
+
+def _with_gray(
+    labels: ArrayLike | Image,
+    gray: ArrayLike | Image,
+    orientation: ArrayLike | None,
+    options: dict[str, Any],
+) -> Image:
+    """Labels with the gray values that they came from. ``options`` are those of `Image`."""
+    if options["comm"] is not None:
+        raise not_distributed("gray=")
+    for given in (labels, gray):
+        if isinstance(given, Image):
+            given.refuse_if_distributed("gray=")
+            if options["spacing"] is None and given.size_stated:
+                options = options | {"spacing": given.spacing, "size_doubt": given.size_doubt}
+            options["periodic"] = options["periodic"] or given.periodic
+    doubt = options.pop("size_doubt", None)
+    if isinstance(labels, Image):  # its axes are in order already
+        orientation = labels.orientation if orientation is None else orientation
+        image = Image(labels.labels, orientation=orientation, **options | {"axes": None})
+    else:
+        image = Image(labels, orientation=orientation, **options)
+    scan = gray if isinstance(gray, Image) else Image(gray, axes=options["axes"])
+    values = scan._brightness if scan.gray is None else scan.gray
+    if values.shape != image.shape or values.dtype.kind not in "biuf":
+        raise InputError(
+            f"gray must be numbers in the shape of the labels, {image.shape} in x, y, z order, "
+            f"not {checks.shown(values)}."
+        )
+    return image._replaced(gray=values, size_doubt=doubt)
 
 
 def _sliced_axes(axes: Callable[[], Array], key: tuple[Entry, ...]) -> Array:
