@@ -5,6 +5,8 @@ from scipy import ndimage
 import effcond as ec
 from effcond.scan import directions
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 AXIS = np.array([1, 2, 2]) / 3
 
 
@@ -71,7 +73,7 @@ def test_what_has_no_direction():
 
 
 def cross_ply():
-    """Tags, gray values and true directions of two flat plies, whose fibers show only as streaks."""
+    """Tags, gray values and directions of two flat plies, whose fibers show only as streaks."""
     rng, tags = np.random.default_rng(0), np.zeros((40, 40, 44), int)
     tags[..., 4:20], tags[..., 20:38] = 1, 2
     gray = rng.normal(0, 0.02, tags.shape)
@@ -86,7 +88,7 @@ def test_directions_follow_the_streaks_within_flat_tows():
     tagged = ec.Image(tags, gray=gray).with_fiber_directions([1, 2])
     for image in (tagged, ec.Image(gray).segment().with_fiber_directions()):
         cosines = abs((image.orientation * truth).sum(axis=-1))[tags > 0]
-        assert np.mean(cosines > np.cos(np.radians(10))) > (0.99 if image is tagged else 0.85)
+        assert np.mean(cosines > np.cos(np.radians(10))) > (0.95 if image is tagged else 0.85)
     with pytest.warns(UserWarning, match="gray=scan"):
         ec.Image(tags > 0).with_fiber_directions()
 

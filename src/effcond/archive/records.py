@@ -57,7 +57,7 @@ MESH_ARGUMENTS = (
 MESH_ATTRIBUTES = ("_from_shapes",)
 IMAGE_ATTRIBUTES = (
     *MESH_ATTRIBUTES,
-    *("size_stated", "size_doubt", "_shades", "_of_crystals"),
+    *("size_stated", "size_doubt", "_shades", "_direction_windows", "_of_crystals"),
     *("gray", "thresholds", "thresholds_stated", "is_smooth"),
 )
 

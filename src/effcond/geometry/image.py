@@ -20,7 +20,6 @@ from effcond.support import checks, memory, units
 from effcond.support.ranks import Ranks, not_distributed, ranks_of
 from effcond.support.types import Array, Axes, AxisOrder, Communicator, ImageOptions, Phase, Unpack
 
-
 #: A phase whose directions were measured, the window's width, and whether streaks gave them.
 DirectionWindow = tuple[Phase, float, bool]
 
@@ -90,8 +89,9 @@ class Image(Geometry):
         comm: Communicator | None = None,
     ) -> None:
         if gray is not None:
-            options: dict[str, Any] = dict(spacing=spacing, periodic=periodic, axes=axes, comm=comm)
-            vars(self).update(vars(_with_gray(labels, gray, orientation, options)))
+            if comm is not None:
+                raise not_distributed("gray=")
+            vars(self).update(vars(_with_gray(labels, gray, spacing, periodic, orientation, axes)))
             return
         if comm is not None:
             with (ranks := ranks_of(comm)).together():
@@ -489,6 +489,46 @@ class Image(Geometry):
             )
         return self._replaced(is_smooth=True)
 
+    def surface_areas(self) -> dict[tuple[Phase, Phase], float]:
+        """The area in unit volume between each two phases that meet; in 2-D, length in unit area.
+
+        It is that of the surfaces of `smooth`, not of the voxels' faces, which have up to 1.7 times
+        as much. The image's own faces do not count. The unit is one over that of ``spacing``, and
+        each pair is in the order of ``phases``.
+
+        Examples
+        --------
+        A circle of radius 10 has a perimeter of 62.8:
+
+        >>> x, y = np.ogrid[-15.5:16, -15.5:16]
+        >>> areas = Image(np.hypot(x, y) < 10).surface_areas()
+        >>> round(areas[0, 1] * 32**2, -1)
+        60.0
+        """
+        from effcond.scan.areas import surface_areas
+
+        return surface_areas(self)
+
+    def pore_size(self, phase: Phase | Iterable[Phase]) -> float:
+        """The mean chord of a phase, or of several as one, in the unit of ``spacing``.
+
+        It is 4 V / S, or in 2-D π A / P, from `surface_areas`: two thirds of a sphere's diameter,
+        and the diameter of a long tube.
+
+        Examples
+        --------
+        >>> x, y, z = np.ogrid[-11.5:12, -11.5:12, -11.5:12]
+        >>> round(Image(x**2 + y**2 + z**2 < 9**2).pore_size(1))
+        12
+
+        References
+        ----------
+        Underwood (1970), Quantitative Stereology.
+        """
+        from effcond.scan.areas import pore_size
+
+        return pore_size(self, phase)
+
     def __repr__(self) -> str:
         text = f"Image(shape={self.shape}, spacing={self.spacing}, periodic={self.periodic})"
         return f"{text}.smooth()" if self.is_smooth else text
@@ -497,25 +537,23 @@ class Image(Geometry):
 def _with_gray(
     labels: ArrayLike | Image,
     gray: ArrayLike | Image,
+    spacing: ArrayLike | None,
+    periodic: bool,
     orientation: ArrayLike | None,
-    options: dict[str, Any],
+    axes: AxisOrder | None,
 ) -> Image:
-    """Labels with the gray values that they came from. ``options`` are those of `Image`."""
-    if options["comm"] is not None:
-        raise not_distributed("gray=")
+    """Labels with the gray values that they came from. ``axes`` concerns only arrays."""
+    doubt, scan = None, gray if isinstance(gray, Image) else Image(gray, axes=axes)
     for given in (labels, gray):
         if isinstance(given, Image):
             given.refuse_if_distributed("gray=")
-            if options["spacing"] is None and given.size_stated:
-                options = options | {"spacing": given.spacing, "size_doubt": given.size_doubt}
-            options["periodic"] = options["periodic"] or given.periodic
-    doubt = options.pop("size_doubt", None)
-    if isinstance(labels, Image):  # its axes are in order already
+            periodic = periodic or given.periodic
+            if spacing is None:
+                spacing, doubt = given.spacing, given.size_doubt
+    if isinstance(labels, Image):
         orientation = labels.orientation if orientation is None else orientation
-        image = Image(labels.labels, orientation=orientation, **options | {"axes": None})
-    else:
-        image = Image(labels, orientation=orientation, **options)
-    scan = gray if isinstance(gray, Image) else Image(gray, axes=options["axes"])
+        labels, axes = labels.labels, None
+    image = Image(labels, spacing=spacing, periodic=periodic, orientation=orientation, axes=axes)
     values = scan._brightness if scan.gray is None else scan.gray
     if values.shape != image.shape or values.dtype.kind not in "biuf":
         raise InputError(

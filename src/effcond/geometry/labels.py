@@ -1,6 +1,6 @@
 """Turn an array of labels, of any type and layout, into phases and a compact index."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +64,14 @@ def checked_phase(phase: object, phases: tuple[Phase, ...]) -> Phase:
     if len(phases) > GRAY_LEVELS and not any(isinstance(each, str) for each in phases):
         warn(f"The image has {len(phases)} different labels. {SEGMENT_FIRST}")
     return checks.choice("phase", name, phases)
+
+
+def checked_phases(given: object, phases: tuple[Phase, ...]) -> tuple[Phase, ...]:
+    """One or several of an image's ``phases``, each once."""
+    several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not (names := tuple(dict.fromkeys(checked_phase(each, phases) for each in several))):
+        raise InputError(f"Name at least one phase, such as phase={phases[0]!r}.")
+    return names
 
 
 def _looked_up(labels: Array) -> Census:

@@ -22,7 +22,7 @@ from scipy import ndimage
 
 from effcond.errors import InputError
 from effcond.geometry.image import DirectionWindow, Image
-from effcond.geometry.labels import checked_phase, chunks
+from effcond.geometry.labels import checked_phases, chunks
 from effcond.scan.filters import blurred
 from effcond.scan.thresholds import gray_range
 from effcond.support import checks, memory, units
@@ -48,10 +48,7 @@ def with_fiber_directions(
     image: Image, phases: Phase | Iterable[Phase], scale: float | None, progress: bool | None
 ) -> Image:
     """The image with unit vectors in the voxels of ``phases``. Others keep theirs, or get zero."""
-    given = phases if isinstance(phases, Iterable) and not isinstance(phases, str) else [phases]
-    names = list(dict.fromkeys(checked_phase(each, image.phases) for each in given))
-    if not names:
-        raise InputError("Name at least one phase of fibers, such as phase=1.")
+    names = checked_phases(phases, image.phases)
     if image.orientation is not None and image.orientation.ndim > image.dim + 1:
         raise InputError("The image has rotations already, which directions cannot be added to.")
     if image.gray is not None and not np.isfinite(gray_range(image.gray)).all():
