@@ -68,7 +68,7 @@ def test_the_solver_follows_the_size(monkeypatch):
 @pytest.fixture
 def new_process(monkeypatch):
     monkeypatch.setattr(solver_choice, "_spent", 0.0)
-    solver_choice._recommend_numba.cache_clear()
+    solver_choice._do_without.cache_clear()
 
 
 def cube(n):

@@ -15,7 +15,7 @@ from effcond.linalg.algebraic import aggregation_cycle
 from effcond.linalg.cg import EPSILON, Minimum, conjugate_gradients, dot
 from effcond.linalg.direct import choose_solver, factorize
 from effcond.linalg.graphs import Percolation, strongest
-from effcond.linalg.loads import Coupling, LoadCase, LoadCases, Report, Response, solve_loads
+from effcond.linalg.loads import Aim, Coupling, LoadCase, LoadCases, Report, Response, solve_loads
 from effcond.properties import PhaseTable
 from effcond.request import Answer, Request
 from effcond.support.types import Array
@@ -42,6 +42,7 @@ class AssembledBody:
     plates: Sequence[Array] | None  # the nodes on xmin, xmax, ymin, ...; None if periodic
     neglected: float  # the relative error from resistances too small to keep
     anisotropy: float  # the worst ratio of a cell's conductances in two directions
+    poorest: float  # the least conductivity that is not zero
     singular: bool  # whether a phase conducts in some directions only
     blocks: Array | None = None  # on a lattice, the small block that holds each node
 
@@ -146,7 +147,9 @@ def homogenize(
     if isinstance(loads, _Periodic) and loads.free.solver == "lu":
         # With the factors at hand, the rest of the tensor's rows cost next to nothing.
         directions = tuple(range(loads.dim))
-    found = solve_loads(loads, directions, request.tol, request.kept_directions, request.progress)
+    found = solve_loads(
+        loads, directions, request.tol, request.kept_directions, request.progress, request.fields
+    )
     scale = np.outer(body.size, body.size) / body.size.prod()
     answer = answer_of(found, np.where(request.wanted, scale, np.nan), loads.rounding)
     if request.keep_energy:
@@ -163,6 +166,7 @@ def answer_of(found: Response[Any], scale: Array, rounding: Array) -> Answer:
         found.info,
         error_kind="solver",
         advice=_ADVICE,
+        cautions=found.cautions,
         rounding=np.nan_to_num(rounding * scale.diagonal()),
     )
 
@@ -184,9 +188,13 @@ class _BodyLoads(LoadCases[Array]):
     def start(self, direction: int) -> tuple[Unknowns, Array, Array]:
         """The free nodes, the first guess, and the drop from each node's periodic master to it."""
 
-    def solve(self, direction: int, aim: float, report: Report) -> Iterator[LoadCase]:
+    def solve(self, direction: int, aim: Aim, report: Report) -> Iterator[LoadCase]:
         body, (free, guess, shift) = self.body, self.start(direction)
-        self.temperatures[direction], error, iterations = free.relax(guess, shift, aim, report)
+        tol = aim.tol
+        if aim.every_phase:  # the guess has more energy than the solution, so this is enough
+            weakest = body.poorest * body.size.prod() / body.size[direction] ** 2
+            tol *= weakest / max(body.links.outflow(guess - shift)[1], weakest)
+        self.temperatures[direction], error, iterations = free.relax(guess, shift, tol, report)
         if free.count >= self.unknowns:
             self.unknowns, self.solver = free.count, free.solver
         ((energy,),), (rounding,) = body.links.energies([self.temperatures[direction]])

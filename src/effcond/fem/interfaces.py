@@ -18,6 +18,7 @@ from effcond.geometry.blocks import Block
 from effcond.linalg.cg import EPSILON, dot
 from effcond.linalg.graphs import components
 from effcond.properties import PhaseTable
+from effcond.properties.table import ROUNDING
 from effcond.support import memory
 from effcond.support.types import Array
 
@@ -147,6 +148,12 @@ def anisotropy(tensors: Array) -> float:
     """The largest ratio of two principal values among tensors (n, dim, dim) that are not zero."""
     principal = np.linalg.eigvalsh(tensors[tensors.any(axis=(1, 2))])
     return float(1 / max((principal[:, 0] / principal[:, -1]).min(initial=1), 1e-300))
+
+
+def poorest(properties: PhaseTable) -> float:
+    """The least principal conductivity that is not zero."""
+    k = np.linalg.eigvalsh(properties.tensors)
+    return float(k.min(where=k > ROUNDING * k[:, -1:], initial=k.max() or 1.0))
 
 
 def singular(properties: PhaseTable) -> bool:

@@ -17,6 +17,7 @@ from effcond.fem.interfaces import (
     conducting,
     copies,
     least_resistance,
+    poorest,
     resistances,
     singular,
     split_nodes,
@@ -111,7 +112,17 @@ def _body(mesh: Mesh, properties: PhaseTable) -> tuple[AssembledBody, Mesh]:
         ]
         plates = [nodes[some[solid[some]]] for some in slots]
     origin, size = np.array(mesh.origin), np.array(mesh.size)
-    body = AssembledBody(split, links, origin, size, plates, neglected, worst, singular(properties))
+    body = AssembledBody(
+        split,
+        links,
+        origin,
+        size,
+        plates,
+        neglected,
+        worst,
+        poorest(properties),
+        singular(properties),
+    )
     return body, renumbered
 
 

@@ -1,21 +1,23 @@
 """Solve Kirchhoff's laws on a network: its conductance, the error, and the temperatures."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from effcond.grid.assembled import Assembled
 from effcond.grid.clusters import Clusters, percolating
 from effcond.grid.solver_choice import fallback, network_solver
-from effcond.linalg.cg import EPSILON, Convergence, minimize
+from effcond.linalg.cg import EPSILON, Convergence
 from effcond.linalg.lattice import Network, NetworkSolver
 from effcond.linalg.loads import (
+    Aim,
     Coupling,
     LoadCase,
     LoadCases,
     Report,
     Response,
+    minimize_load,
     solve_loads,
-    stalled_error,
 )
 from effcond.support.threads import ThreadPool
 from effcond.support.types import Array
@@ -38,11 +40,12 @@ def conduct(
     solver: str = "auto",
     keep: tuple[int, ...] = (),
     progress: bool | None = False,
+    every_phase: bool = False,
 ) -> Response[Array]:
     """Load a network along each direction, until each energy has a relative error of ``tol``.
 
     The energy of loads i and j is Σ link × drop under i × drop under j. The ``fields`` are the
-    temperatures for the directions in ``keep``, NaN where undefined.
+    temperatures for the directions in ``keep``, NaN where undefined. See `solve_loads`.
 
     Examples
     --------
@@ -57,7 +60,7 @@ def conduct(
     kind = network_solver(network, solver, len(directions), tol, len(keep))
     with ThreadPool(None if network.nodes >= THREADED else 1) as pool:
         loads = NetworkLoads(network, directions, tol, kind, pool)
-        found = solve_loads(loads, directions, tol, keep, progress)
+        found = solve_loads(loads, directions, tol, keep, progress, every_phase)
     found.rescale(network.unit)
     return found
 
@@ -75,7 +78,7 @@ class NetworkLoads(LoadCases[Array]):
         self.energies: dict[int, float] = {}
         self.products: dict[tuple[int, int], float] = {}
 
-    def solve(self, direction: int, aim: float, report: Report) -> Iterator[LoadCase]:
+    def solve(self, direction: int, aim: Aim, report: Report) -> Iterator[LoadCase]:
         if direction not in self.carried:
             return
         network = self.network
@@ -83,7 +86,7 @@ class NetworkLoads(LoadCases[Array]):
         ended = self._iterate(direction, aim, POOR_RATE if sturdier else LIMIT, report)
         assert self.system is not None
         error = ended.error + self.system.rounding * ended.energy
-        yield LoadCase(direction, ended.energy, error, ended.iterations)
+        yield LoadCase(direction, ended.energy, error, ended.iterations, ended.converged)
         if sturdier and not ended.converged:
             self.solver, self.system = sturdier, None
             # Couplings come from one solver, so the earlier loads of a periodic network repeat.
@@ -102,9 +105,7 @@ class NetworkLoads(LoadCases[Array]):
             # The larger load's drops set the rounding.
             yield Coupling(i, j, product, 64 * EPSILON * max(self.energies[i], self.energies[j]))
 
-    def _iterate(
-        self, direction: int, aim: float, limit: int, report: Callable[[float], None]
-    ) -> Convergence:
+    def _iterate(self, direction: int, aim: Aim, limit: int, report: Report) -> Convergence:
         network = self.network
         if self.system is None or not network.periodic:
             self.system = None  # its memory is needed for the next
@@ -120,21 +121,17 @@ class NetworkLoads(LoadCases[Array]):
         margin = 1 + EPSILON * network.contrast * max(network.whole_shape) ** 2
         with network.ranks.lockstep():
             self.system.load(direction)
-            ended = minimize(
+            ended = minimize_load(
                 self.system,
-                min(aim, 0.99 * self.tol - self.system.rounding),
+                min(aim.tol, 0.99 * self.tol - self.system.rounding),
+                network.weakest_energy(direction) if aim.every_phase else math.inf,
                 max_iterations=limit,
                 patience=PATIENCE,
                 margin=margin,
                 callback=report,
             )
-        energy, error = ended.energy, ended.error
-        if not ended.converged:
-            recent = stalled_error(ended, PATIENCE, margin)
-            error = self.system.error_bound() or max(min(error, energy), recent)
-        rounding = EPSILON * (16 + network.nodes**0.5) * energy
-        # The least energy is not negative, so the error is at most the energy.
-        return replace(ended, error=min(energy, error) + rounding)
+        rounding = EPSILON * (16 + network.nodes**0.5) * ended.energy  # of the sum over the links
+        return replace(ended, error=ended.error + rounding)
 
     def field(self, direction: int) -> Array:
         """The temperatures under the last load, settled on the clusters that carry no heat."""

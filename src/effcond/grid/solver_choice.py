@@ -1,6 +1,7 @@
 """Which linear solver a network gets, and whether it fits in memory."""
 
 import functools
+import importlib
 import math
 import sys
 from collections.abc import Callable
@@ -23,14 +24,18 @@ COMPILING = 2.0  # compiling takes 7 s; count 2, since the result is cached
 SLOW_FACTORS = 4e9  # bytes of a factorization that takes minutes
 
 _spent = 0.0  # the seconds for which this process has done without the multigrid
+_broken = False  # whether the installed numba has failed to take our kernels
 
 
 def settle_solver(shape: tuple[int, ...], solver: str) -> str:
     """The solver that ``solver`` stands for on a grid of this shape, judged by its size alone."""
+    if solver == "multigrid":
+        optional.require("numba")
+        return solver if _kernels_run() else "amg"
     if solver != "auto":
         return solver
     nodes, dim = math.prod(shape), _dimension(shape)
-    if nodes >= LARGE[dim] and _numba_available():  # only a large job imports it
+    if nodes >= LARGE[dim] and _kernels_run():  # only a large job imports numba
         return "multigrid"
     return "lu" if nodes <= SMALL[dim] else "amg"
 
@@ -62,7 +67,12 @@ def compiled_code_pays(own: float, cost: Callable[[], float]) -> bool:
     seconds = _spent + own
     # Importing numba is itself most of the cost of loading.
     imported = "effcond.linalg.compiler" in sys.modules
-    if (imported or seconds >= LOADING) and _numba_available() and seconds >= cost():
+    if (
+        (imported or seconds >= LOADING)
+        and _kernels_load()
+        and seconds >= cost()
+        and _kernels_run()
+    ):
         return True
     _spent += own if own < math.inf else 0.0
     return False
@@ -72,19 +82,42 @@ def _dimension(shape: tuple[int, ...]) -> int:
     return max(2, sum(n > 2 for n in shape))
 
 
-def _numba_available() -> bool:
-    if optional.available("numba"):
-        return True
-    _recommend_numba()
-    return False
+def _kernels_load() -> bool:
+    """Whether the compiled solvers can be imported. If not, say why, once."""
+    if not optional.available("numba"):
+        return _do_without(
+            "could not be loaded", 'In your clone of effcond, run: pip install ".[fast]"'
+        )
+    if optional.require("numba").config.DISABLE_JIT:
+        return _do_without("is switched off", "Unset NUMBA_DISABLE_JIT.")
+    return _passes(lambda: importlib.import_module("effcond.linalg.multigrid.solver"))
+
+
+def _kernels_run() -> bool:
+    """Whether they compile too. That takes a moment, so it is asked last."""
+    return _kernels_load() and _passes(
+        lambda: importlib.import_module("effcond.linalg.multigrid.stencils").self_test()
+    )
+
+
+def _passes(test: Callable[[], object]) -> bool:
+    """The kernels use some of numba's internals, which a later version may move."""
+    global _broken
+    try:
+        _broken = _broken or not test()
+    except Exception:
+        _broken = True
+    way_out = 'Update effcond, or run: pip install "numba<0.69"'
+    return not _broken or _do_without("has changed in a way that effcond does not know", way_out)
 
 
 @functools.cache  # so that it is said once
-def _recommend_numba() -> None:
+def _do_without(trouble: str, way_out: str) -> bool:
     warn(
-        "numba could not be loaded. With it, large images and grids solve 20 to 100 times as "
-        'fast, in far less memory. In your clone of effcond, run: pip install ".[fast]"'
+        f"numba {trouble}, so PyAMG solves instead. With numba, large images and grids solve 20 to "
+        f"100 times as fast, in far less memory. {way_out}"
     )
+    return False
 
 
 def bytes_needed(shape: tuple[int, ...], solver: str, coded: bool = False) -> float:
@@ -100,13 +133,11 @@ def pick_solver(
     shape: tuple[int, ...], solver: str, extra: float = 0.0, coded: bool = False
 ) -> str:
     """Settle ``"auto"``, and refuse a grid that cannot fit beside ``extra`` bytes a node."""
-    kind = settle_solver(shape, solver)
+    kind, beside = settle_solver(shape, solver), extra * math.prod(shape)
     way_out = "Use a coarser grid or a smaller part."
-    if kind == "multigrid":
-        optional.require("numba")
-    else:
-        way_out += ' solver="multigrid" needs the least: pip install ".[fast]".'
-    needed = bytes_needed(shape, kind, coded) + extra * math.prod(shape)
+    if kind != "multigrid" and memory.fits(bytes_needed(shape, "multigrid", coded) + beside):
+        way_out += ' solver="multigrid" would fit; it needs numba: pip install ".[fast]".'
+    needed = bytes_needed(shape, kind, coded) + beside
     memory.require(needed, f"A network of shape {shape} with solver={kind!r}", way_out)
     return kind
 
@@ -116,7 +147,9 @@ def network_solver(network: Network, solver: str, loads: int, tol: float, fields
     if network.slab:
         if solver not in ("auto", "multigrid"):
             raise not_distributed(f"solver={solver!r}")
-        solver = "multigrid"
+        solver = settle_solver(network.shape, "multigrid")
+        if not all(network.ranks.gather(solver == "multigrid")):
+            raise not_distributed("A solve without numba's compiled code")
     elif solver == "auto":
         solver = cheapest_solver(network, loads, tol)
     # The couplings of a periodic network need the black temperatures of each earlier load.

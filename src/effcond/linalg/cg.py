@@ -30,6 +30,9 @@ _WINDOWS = 8
 # Guards against a rate that worsens after the last step. With 4, every solver's error holds in the
 # audit, at the price of about one step of a multigrid.
 _SAFETY = 4
+# A quick start can hide a slow part, so at least this many times the last step is taken to remain.
+# That is the sum for a rate of 3/4. It held on 750 slender images and laminates, where 2 did not.
+_LEAST_TAIL = 3
 
 
 class Quadratic(ABC):
@@ -151,7 +154,7 @@ def remaining_decrease(decrements: Sequence[float]) -> float:
     before = recent[2 * widths - 1] - last
     if np.any(last >= before):
         return np.inf
-    return float(max(last[0], _SAFETY * np.max(last * (last / (before - last)))))
+    return float(max(_LEAST_TAIL * last[0], _SAFETY * np.max(last * (last / (before - last)))))
 
 
 def conjugate_gradients(

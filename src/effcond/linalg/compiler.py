@@ -4,8 +4,11 @@ Kernels index with unsigned numbers where speed matters: numba tests every signe
 negative, and such a loop does not vectorize.
 """
 
+import hashlib
+import inspect
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -21,19 +24,47 @@ OPTIONS: dict[str, Any] = {
 
 
 class _TolerantCache(FunctionCache):
-    """numba's cache, for which a damaged file or a full disk only costs a compilation."""
+    """numba's cache, for which a damaged file or a full disk only costs a compilation.
+
+    numba checks only the file that defines a kernel. This checks all that goes into it.
+    """
+
+    def stamped_index(self) -> Any:
+        """The file that lists the compiled versions; it counts as empty if it is out of date."""
+        self._cache_file._source_stamp = fingerprint(self._py_func)
+        return self._cache_file
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
+            self.stamped_index()
             return super().load_overload(*arguments)
         except Exception:  # unpickling damaged bytes can raise anything
-            with suppress(OSError):
+            with suppress(Exception):
                 self.flush()  # an empty index, so that the new code can be saved
             return None
 
     def save_overload(self, *arguments: Any) -> None:
         with suppress(Exception):  # saving reads the index too
             super().save_overload(*arguments)
+
+
+def fingerprint(function: Callable[..., Any]) -> str:
+    """A digest of the files that define a kernel and its pieces, and of the constants they use."""
+    files, constants = {Path(__file__)}, set()
+    waiting, seen = [function], {function}
+    while waiting:
+        one = waiting.pop()
+        files.add(Path(inspect.getfile(one)))
+        for name in set(one.__code__.co_names) & one.__globals__.keys():
+            value = one.__globals__[name]
+            if isinstance(value, int | float | tuple):
+                constants.add(f"{one.__module__}.{name} = {value!r}")
+            # Both a compiled function and an intrinsic wrap the one that was written.
+            elif inspect.isfunction(inner := inspect.unwrap(value)) and inner not in seen:
+                seen.add(inner)
+                waiting.append(inner)
+    parts = sorted(path.read_bytes() for path in files) + sorted(map(str.encode, constants))
+    return hashlib.sha256(b"\n".join(parts)).hexdigest()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -59,7 +90,7 @@ def loaded(function: Any, argument: Any) -> bool:
 def cached(function: Any, argument: Any) -> bool:
     """Whether the cache on disk holds current code of a kernel for an argument of this type."""
     try:
-        keys = function._cache._cache_file._load_index()  # numba has no public way to ask
+        keys = function._cache.stamped_index()._load_index()  # numba has no public way to ask
         return any(numba.typeof(argument) in signature for signature, *_ in keys)
     except Exception:  # no cache, or a damaged one
         return False

@@ -96,6 +96,10 @@ class Network:
         """The number of nodes, on all ranks."""
         return math.prod(self.whole_shape)
 
+    def weakest_energy(self, direction: int) -> float:
+        """The energy, over ``unit``, that a load would have if every link were the weakest."""
+        return self.nodes / self.whole_shape[direction] ** 2 / self.contrast
+
     def is_outer(self, axis: int, end: int) -> bool:
         """Whether the first face (``end`` is 0) or the last (-1) is one of the whole network."""
         return axis > 0 or self.ranks.rank == end % self.ranks.size

@@ -13,12 +13,12 @@ Bensoussan, Lions and Papanicolaou (1978), Asymptotic Analysis for Periodic Stru
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from effcond.linalg.cg import Convergence
+from effcond.linalg.cg import Convergence, Quadratic, minimize
 from effcond.result import cauchy_schwarz
 from effcond.support.progress import bar
 from effcond.support.types import Array
@@ -31,6 +31,20 @@ Report = Callable[[float], None]  # is called in each iteration with the relativ
 FIELD_SHARE = 1e-4
 # An iteration that has stalled says little about its error. Its last steps count so many times.
 STALL_SAFETY = 100
+_UNSETTLED = (
+    "The conductivity is within tol, but rounding kept the temperatures in the poorest conductor "
+    "from converging. Lessen the contrast, or give 0 to a phase that is meant not to conduct."
+)
+
+
+class Aim(NamedTuple):
+    """How far to solve a load."""
+
+    tol: float  # the relative error of the energy
+    # A poor conductor holds so little of the energy that its temperatures may be far off when the
+    # energy is right. With this, ``tol`` is a share of the energy that the body would have if it
+    # were all of its poorest conductor, where that is less than its own.
+    every_phase: bool = False
 
 
 class LoadCase(NamedTuple):
@@ -40,6 +54,7 @@ class LoadCase(NamedTuple):
     energy: float
     error: float
     iterations: int
+    converged: bool = True  # whether the iteration reached its aim
 
 
 class Coupling(NamedTuple):
@@ -61,8 +76,8 @@ class LoadCases(ABC, Generic[Kept]):
     finest_aim = 0.0  # the relative error below which a solve is not pushed for its field's sake
 
     @abstractmethod
-    def solve(self, direction: int, aim: float, report: Report) -> Iterator[LoadCase]:
-        """Yield this load's energy to a relative error of ``aim``; nothing if no heat crosses.
+    def solve(self, direction: int, aim: Aim, report: Report) -> Iterator[LoadCase]:
+        """Yield this load's energy, to within ``aim``; nothing if no heat crosses.
 
         Earlier loads that had to be solved again are yielded too.
         """
@@ -86,6 +101,7 @@ class Response(Generic[Kept]):
     unknowns: int
     iterations: int
     fields: dict[int, Kept]
+    cautions: tuple[str, ...]
 
     @property
     def info(self) -> dict[str, Any]:
@@ -111,16 +127,21 @@ def solve_loads(
     tol: float,
     keep: Sequence[int] = (),
     progress: bool | None = False,
+    every_phase: bool = False,
 ) -> Response[Kept]:
-    """Solve each direction to a relative error of ``tol``, with the fields of those in ``keep``."""
+    """Solve each direction to a relative error of ``tol``, with the fields of those in ``keep``.
+
+    With ``every_phase`` those fields converge in poor conductors too, and not only in the energy.
+    """
     energies, errors = np.zeros((2, loads.dim))
-    fields, iterations = {}, 0
+    fields, iterations, converged = {}, 0, {}
     with bar(progress, total=100 * len(directions), label="solving") as shown:
         for place, direction in enumerate(directions):
             aim = max(tol * FIELD_SHARE, min(tol, loads.finest_aim)) if direction in keep else tol
             report = _reporter(shown, 100 * place, aim)
-            for case in loads.solve(direction, aim, report):
+            for case in loads.solve(direction, Aim(aim, every_phase and direction in keep), report):
                 energies[case.direction], errors[case.direction] = case.energy, case.error
+                converged[case.direction] = case.converged
                 iterations += case.iterations
             if direction in keep:
                 fields[direction] = loads.field(direction)
@@ -132,12 +153,58 @@ def solve_loads(
     asked = np.array([axis in directions for axis in range(loads.dim)])
     unsolved = ~(np.outer(asked, asked) if loads.periodic else np.diag(asked))
     energy[unsolved] = error[unsolved] = np.nan
-    return Response(energy, error, loads.solver, loads.unknowns, iterations, fields)
+    # A miss of tol itself gets a warning of its own.
+    stalled = any(not converged.get(j, True) and errors[j] <= tol * energies[j] for j in keep)
+    cautions = (_UNSETTLED,) if every_phase and stalled else ()
+    return Response(energy, error, loads.solver, loads.unknowns, iterations, fields, cautions)
 
 
-def stalled_error(ended: Convergence, steps: int, margin: float) -> float:
-    """The error of an iteration that gave up after so many ``steps`` without progress."""
-    return STALL_SAFETY * margin * sum(ended.decrements[-steps:])
+def minimize_load(
+    problem: Quadratic,
+    tol: float,
+    ceiling: float,
+    *,
+    max_iterations: int,
+    patience: int,
+    margin: float,
+    callback: Report,
+) -> Convergence:
+    """`minimize`, with ``tol`` as a share of the energy or of ``ceiling``, whichever is less."""
+    capped = _Capped(problem, ceiling)
+    ended = minimize(
+        capped,
+        tol,
+        max_iterations=max_iterations,
+        patience=patience,
+        margin=margin,
+        callback=callback,
+    )
+    energy, error = capped.energy if math.isfinite(ended.energy) else math.nan, ended.error
+    if not ended.converged:
+        recent = STALL_SAFETY * margin * sum(ended.decrements[-patience:])
+        error = problem.error_bound() or max(error, recent)
+    # The least energy is not negative, so the error is at most the energy.
+    return replace(ended, energy=energy, error=min(energy, error))
+
+
+class _Capped(Quadratic):
+    """A problem that reports no more energy than ``ceiling``, and notes its true ``energy``."""
+
+    def __init__(self, problem: Quadratic, ceiling: float) -> None:
+        self.problem, self.ceiling, self.energy = problem, ceiling, math.nan
+
+    def precondition(self) -> float:
+        return self.problem.precondition()
+
+    def set_direction(self, beta: float) -> tuple[float, float]:
+        return self.problem.set_direction(beta)
+
+    def advance(self, alpha: float) -> float:
+        self.energy = self.problem.advance(alpha)
+        return min(self.energy, self.ceiling)
+
+    def error_bound(self) -> float | None:
+        return self.problem.error_bound()
 
 
 def _reporter(shown: Any, start: int, aim: float) -> Report:

@@ -46,7 +46,13 @@ def _solve(
     """The answer of a network on an image's voxels, and its temperatures if they are needed."""
     directions, keep, load = request.directions, request.kept_directions, request.directions[0]
     found = conduct(
-        network, directions, request.tol, solver=solver, keep=keep, progress=request.progress
+        network,
+        directions,
+        request.tol,
+        solver=solver,
+        keep=keep,
+        progress=request.progress,
+        every_phase=request.fields,
     )
     found.rescale(conductivity_scale(image))
     field = voxel_field(image, network, found.fields[load], load) if request.fields else None
@@ -56,6 +62,7 @@ def _solve(
         found.info,
         error_kind="solver",
         advice=ROUNDING_ADVICE,
+        cautions=found.cautions,
         field=field,
     )
     return answer, found.fields.get(load)

@@ -286,7 +286,7 @@ def test_once_loaded_they_take_small_images_unless_numba_is_missing(kind, solve,
     monkeypatch.undo()
     monkeypatch.setattr("effcond.grid.solver_choice._spent", 0.0)
     assert ec.effective_conductivity(image, props, direction=0).value == expected.value
-    monkeypatch.setattr("effcond.grid.solver_choice._numba_available", lambda: False)
+    monkeypatch.setattr("effcond.grid.solver_choice._kernels_load", lambda: False)
     found = ec.effective_conductivity(image, props, direction=0)
     assert found.info["solver"] != "multigrid"
     assert abs(found.value - expected.value) <= expected.error

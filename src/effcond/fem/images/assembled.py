@@ -17,6 +17,7 @@ from effcond.fem.interfaces import (
     anisotropy,
     conducting,
     least_resistance,
+    poorest,
     resistances,
     singular,
     split_nodes,
@@ -82,6 +83,9 @@ def _body(image: Image, properties: PhaseTable, element: Element) -> AssembledBo
             for end, local in zip((0, -1), _sides(element, axis)[1:], strict=True)
         ]
     worst = anisotropy(properties.tensors) * (max(image.voxel) / min(image.voxel)) ** 2
+    least_k = poorest(properties)
+    if image.conductivity is not None:
+        least_k = float(image.conductivity.min(where=solid, initial=image.conductivity.max() or 1))
     origin, size = np.zeros(image.dim), np.array(image.size)
     places = np.rint(split.points / image.voxel).astype(int) // 2
     blocks = (
@@ -90,7 +94,16 @@ def _body(image: Image, properties: PhaseTable, element: Element) -> AssembledBo
         else None
     )
     return AssembledBody(
-        split, Links(links), origin, size, plates, neglected, worst, singular(properties), blocks
+        split,
+        Links(links),
+        origin,
+        size,
+        plates,
+        neglected,
+        worst,
+        least_k,
+        singular(properties),
+        blocks,
     )
 
 

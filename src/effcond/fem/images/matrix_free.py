@@ -28,10 +28,18 @@ from effcond.geometry.fields import GridField
 from effcond.geometry.image import Image
 from effcond.grid.clusters import Clusters
 from effcond.grid.voxels import conductivity_scale, voxel_network
-from effcond.linalg.cg import EPSILON, Convergence, Quadratic, minimize
+from effcond.linalg.cg import EPSILON, Quadratic
 from effcond.linalg.compiler import kernel
 from effcond.linalg.lattice import Network, along, spread
-from effcond.linalg.loads import Coupling, LoadCase, LoadCases, Report, solve_loads, stalled_error
+from effcond.linalg.loads import (
+    Aim,
+    Coupling,
+    LoadCase,
+    LoadCases,
+    Report,
+    minimize_load,
+    solve_loads,
+)
 from effcond.linalg.multigrid.cycle import combine
 from effcond.linalg.multigrid.solver import GraphCycle, NetworkCycle
 from effcond.properties import PhaseTable
@@ -62,7 +70,9 @@ def solve_matrix_free(request: Request[Image]) -> Answer:
     image, keep = request.geometry, request.kept_directions
     with ThreadPool() as pool:
         loads = _VoxelLoads(request, pool)
-        found = solve_loads(loads, request.directions, request.tol, keep, request.progress)
+        found = solve_loads(
+            loads, request.directions, request.tol, keep, request.progress, request.fields
+        )
     rounding = loads.rounding * found.energy.diagonal()
     answer = answer_of(found, loads.unit * conductivity_scale(image), rounding)
     field, energy_with = found.fields.get(request.directions[0], (None, None))
@@ -207,25 +217,35 @@ class _VoxelLoads(LoadCases[tuple[GridField | None, EnergyFunction | None]]):
         self.temperatures: dict[int, Array] = {}  # of a periodic image, for the couplings
         self.energies: dict[int, float] = {}
 
-    def solve(self, direction: int, aim: float, report: Report) -> Iterator[LoadCase]:
+    def solve(self, direction: int, aim: Aim, report: Report) -> Iterator[LoadCase]:
         if not self.image.periodic:
             self.elements = None  # its memory is needed for the next
         if not self.clusters.carrying[direction].any():
             return
         self.elements = self.elements or self._build(direction)
         self.elements.load(AXES[self.image.dim][direction])
-        goal = min(LOOSEST, max(0.9 * aim - self.rounding - self.neglected, 0.1 * aim))
+        goal = min(LOOSEST, max(0.9 * aim.tol - self.rounding - self.neglected, 0.1 * aim.tol))
         # The network is stiffer than the elements for some errors, by up to the anisotropy.
         margin = max(1, self.anisotropy / BENIGN)
-        ended = self._iterate(goal, margin, report)
+        ceiling = self.network.weakest_energy(direction) if aim.every_phase else math.inf
+        iterate = partial(
+            minimize_load,
+            self.elements,
+            goal,
+            ceiling,
+            max_iterations=LIMIT,
+            patience=PATIENCE,
+            callback=report,
+        )
+        ended = iterate(margin=margin)
         energy, error, iterations = ended.energy, ended.error, ended.iterations
         # Rounding makes the multigrid's diagonals leak, which holds back an island that conducts
         # far better than its surroundings. That hides a multiple of the error, or the leak at most.
         leak = 64 * EPSILON * self.elements.unknowns * self.strongest
         hidden = EPSILON * self.condition
         error += min(leak, hidden * error) if error else 0.0
-        if ended.converged and error > 1.05 * goal * energy:
-            ended = self._iterate(goal, margin * (1 + hidden), report)
+        if ended.converged and error > 1.05 * goal * min(energy, ceiling):
+            ended = iterate(margin=margin * (1 + hidden))
             energy, error = ended.energy, min(error, ended.error)
             iterations += ended.iterations
         self.unknowns = max(self.unknowns, self.elements.unknowns)
@@ -233,22 +253,7 @@ class _VoxelLoads(LoadCases[tuple[GridField | None, EnergyFunction | None]]):
             self.temperatures[direction], self.energies[direction] = self.elements.x, energy
         # The least energy is not negative, so the iteration's error is at most the energy.
         error = min(energy, error) + (self.rounding + self.neglected) * energy
-        yield LoadCase(direction, energy, error, iterations)
-
-    def _iterate(self, goal: float, margin: float, report: Report) -> Convergence:
-        """Go on from the present temperatures."""
-        assert self.elements is not None
-        ended = minimize(
-            self.elements,
-            goal,
-            max_iterations=LIMIT,
-            patience=PATIENCE,
-            margin=margin,
-            callback=report,
-        )
-        if ended.converged:
-            return ended
-        return replace(ended, error=max(ended.error, stalled_error(ended, PATIENCE, margin)))
+        yield LoadCase(direction, energy, error, iterations, ended.converged)
 
     def _build(self, direction: int) -> MatrixFreeElements:
         image, medium, carrying = self.image, self.medium, self.clusters.carrying

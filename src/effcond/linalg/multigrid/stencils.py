@@ -7,6 +7,7 @@ taken in double precision.
 
 from typing import Any
 
+import numpy as np
 from numpy import uint64
 
 from effcond.linalg.compiler import kernel, piece
@@ -199,3 +200,14 @@ def advance(start: int, stop: int, z: Array, beta: float, p: Array, alpha: float
         search = load(z, m) + beta * load(p, m)
         store(p, m, search)
         store(x, m, _quantized(load(x, m) + alpha * double(search)))
+
+
+def self_test() -> bool:
+    """Whether this numba compiles a kernel that uses its internals as the others do."""
+    table = np.arange(LANES, dtype=np.float32)[None]
+    return bool(_sum_of_codes(table, np.arange(LANES, dtype=np.uint8)) == table.sum())
+
+
+@kernel
+def _sum_of_codes(table: Array, codes: Array) -> float:
+    return total(double(look_up(table, 0, load(codes, 0))) * 1.0)

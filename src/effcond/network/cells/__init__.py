@@ -48,7 +48,7 @@ def solve_once(request: Request[Cell], divisions: tuple[int, ...], solver: str) 
         _answer(request, network, found, np.full_like(found.energy, np.nan)),
         converged=meets(found.energy, found.error, request.tol),
         advice=ROUNDING_ADVICE,
-        cautions=(caution,) if misleading else (),
+        cautions=(*found.cautions, caution) if misleading else found.cautions,
     )
 
 
@@ -130,4 +130,5 @@ def _answer(
 ) -> Answer:
     load = request.directions[0]
     field = network.field(found.fields[load], load) if request.fields else None
-    return Answer(found.energy, error, {**found.info, "resolution": network.divisions}, field=field)
+    info = {**found.info, "resolution": network.divisions}
+    return Answer(found.energy, error, info, cautions=found.cautions, field=field)

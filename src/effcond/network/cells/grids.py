@@ -70,7 +70,15 @@ class CellNetwork:
         # Between plates each direction has other free nodes.
         groups = [directions] if self.cell.periodic else [(d,) for d in directions]
         found, *others = (
-            conduct(self.network(group[0]), group, tol, solver=solver, keep=keep, progress=progress)
+            conduct(
+                self.network(group[0]),
+                group,
+                tol,
+                solver=solver,
+                keep=keep,
+                progress=progress,
+                every_phase=True,
+            )
             for group in groups
         )
         for other in others:
