@@ -48,7 +48,7 @@ def read_image(
     Parameters
     ----------
     path
-        A TIFF, PNG, BMP, DICOM, raw, NRRD, MetaImage, NIfTI, MRC, Amira, VTK, NumPy, HDF5,
+        A TIFF, PNG, BMP, DICOM, raw, VGI, NRRD, MetaImage, NIfTI, MRC, Amira, VTK, NumPy, HDF5,
         DREAM.3D, MATLAB or text file; a Zarr folder; or a folder, a pattern or a list of slices.
     spacing
         The voxels' edge length, or one for each of x, y and z. By default the file's, in meters
@@ -56,7 +56,7 @@ def read_image(
     periodic
         As for `Image`.
     orientation
-        As for `Image`, or the path of a file of vectors.
+        As for `Image`, or the path of a file of vectors, rotations or Bunge's ``EulerAngles``.
     axes
         What the file's axes are, whatever it states, in the order in which the format lists
         them: an array's indices; pages, rows, columns; or those of `shape`.
@@ -65,11 +65,32 @@ def read_image(
         ``">u2"`` for big-endian 16-bit; and the bytes before the first voxel. `shape` also serves
         a text file of a 3-D image.
     dataset
-        Which array of a file that has several; for TIFF and DICOM, a series by number or name.
+        Which array of a file that has several; for TIFF and DICOM, a series by number or name;
+        for OME-Zarr, a level or a label image.
     channel
-        Which channel or color of a file that has several, counted from 0.
+        Which channel or color of a file that has several, counted from 0. In an array that does
+        not say, the channels are the shorter of its first and last axes.
     comm
         A communicator of mpi4py. Each of its ranks reads its own slab along x: see `Image`.
+
+    Notes
+    -----
+    - Each coordinate increases with its index, and y runs down a picture as a viewer shows it.
+      Voxels are turned and mirrored into the file's x, y and z; a sheared grid is refused. NIfTI's
+      x and y are the negatives of ITK's, so a grid on which both decrease is read as stored.
+    - A spacing of 1 with no unit is no size, and neither is a whole number of dpi up to 1200,
+      except multiples of 127. Exactly 1 mm or 1 Å, and DREAM.3D's meters, set ``size_doubt``.
+    - An entry ``spacing``, ``voxel_size``, ``pixel_size`` or ``element_size`` follows the array's
+      axes, unless its name ends in some. Its unit ends its name, or is an entry such as
+      ``voxel_size_unit`` or ``unit``. Fiji's ``element_size_um`` makes the axes z, y, x.
+    - TIFF and DICOM give their stored values, even if they are shown inverted; a PNG gives what
+      it looks like. `Image.segment` cuts colors by brightness, except a palette of up to 16.
+    - Three or four unsigned integers in a voxel are a color. One number for each dimension is a
+      direction, unless they add up as probabilities do.
+    - tifffile saves an array 3 or 4 thick as colors. It is read as a stack, with a warning, if
+      they are in separate planes or all below 32.
+    - Pillow refuses pictures over 179 million pixels; TIFF has no such limit. Zarr 3 needs Python
+      3.11, and DICOM in lossless JPEG one of pydicom's plugins, which the error names.
 
     Examples
     --------

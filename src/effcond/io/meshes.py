@@ -104,6 +104,25 @@ def read_mesh(
         If the file is damaged or its cells are invalid, or if the regions are ambiguous; then
         the message lists the candidates.
 
+    Notes
+    -----
+    - A cell that is listed twice counts once, and unused nodes are dropped. A named Gmsh group or
+      Exodus block may be given by its number too.
+    - Abaqus: a set name that several parts use becomes ``"Part.Set"``. Abbreviations and
+      ``*System`` are read; an unknown parameter, a tie or a contact is a warning. Keywords that
+      generate nodes or elements, such as ``*NGEN``, and spherical nodes are refused. A flat file
+      has no end mark, so a cut between two lines cannot always be detected.
+    - Nastran: a blank property ID is the element's own, if the deck has any. ``CORD1`` systems,
+      replication, superelements and elements with only some midside nodes are refused. Gmsh writes
+      entities for property IDs, unless ``Mesh.SaveElementTagType`` is 2.
+    - Exodus: a node set whose name or ID a side set has is ``"nodeset_ID"``. A decomposed mesh must
+      be joined first, and netCDF's CDF-5 variant needs the package netCDF4.
+    - MED: one unstructured mesh a file, in Cartesian coordinates.
+    - XDMF: structured grids, subsets, hyperslabs and functions are refused. With several arrays of
+      tags on facets, a boundary is named ``"array:tag"``.
+    - meshio reads only part of a Tecplot, SU2, CGNS or Fluent file with several zones, so these are
+      refused. It does not read the groups of PERMAS and CGNS.
+
     Examples
     --------
     >>> import pathlib, tempfile
