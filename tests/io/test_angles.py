@@ -20,6 +20,7 @@ def test_dream3d(data, tmp_path):
     path = data / "DAMASK/2phase_irregularGrid_v8.dream3d"
     alone = ec.read_image(path, dataset="EulerAngles")
     image = ec.read_image(path, orientation=path)
+    alone = ec.read_image(path, orientation=alone.orientation)
     np.testing.assert_array_equal(alone.orientation, image.orientation)
     for each, k in (
         (image, ec.Uniaxial(15, 60)),
@@ -34,7 +35,8 @@ def test_the_crystal_has_its_axes_and_a_uniaxial_lies_along_c(tmp_path):
     image = ec.read_image(tmp_path / "a.npz", orientation=tmp_path / "a.npz")
     assert diagonal(image, (1, 2, 3)) == pytest.approx([3, 1, 2])
     ec.save(tmp_path / "saved.zip", image)
-    for each in image, image[:1], ec.load(tmp_path / "saved.zip"):
+    rebuilt = ec.Image(ZEROS[:1], orientation=image[:1].orientation)
+    for each in image, image[:1], rebuilt, ec.load(tmp_path / "saved.zip"):
         assert diagonal(each, ec.Uniaxial(9, 1)) == pytest.approx([9, 1, 1])
     bounds = ec.effective_conductivity(image, {0: ec.Uniaxial(9, 1)}, method="bounds")
     assert bounds.value == pytest.approx(9)

@@ -40,6 +40,7 @@ def followed(folder, text, message):
 
 TABLES = [
     ("x,y,z,radius\n" + PLAIN, 1),
+    ("x,y,z,r,note\n" + PLAIN + "4.17,5.83,6.25,1.08,Mean\n", 1),
     ("# x,y,z,r\n" + PLAIN.replace(",", " "), 1),
     ("% X Y Z R\n" + PLAIN, 1),
     ("Bed 3\n\nX (mm);Y (mm);Z (mm);R [mm]\n" + PLAIN.replace(",", ";").replace(".", ","), 1e-3),
@@ -113,6 +114,7 @@ def test_a_size_with_a_unit(tmp_path):
         ("x,y,z,r\n" + PLAIN.replace("6.5", "n/a"), 10, "line 3, column 2"),
         ("x,y,z,r\n" + PLAIN[:-6], 10, "line 4 has 3 cells"),
         ("x,y,z,r\n" + PLAIN.replace("0.75", "0"), 10, "line 4 has a radius that is not"),
+        ("x,y,z,r\n" + PLAIN.replace("6.5", "6,5"), 10, "line 3 has 5 cells for 4"),
         ("x;y;r\n1.250;800;100\n", 2000, "thousands"),
         ("x,y,time,r\n" + PLAIN, 10, "'time' has several values"),
         (dump("id x y z", ROWS), None, "list radius in dump custom"),

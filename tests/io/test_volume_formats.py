@@ -430,6 +430,14 @@ def test_a_metaimage_that_itk_made_from_a_described_tiff(tmp_path):
     np.testing.assert_array_equal(ec.read_image(tmp_path / "a.mha").labels, GRAY)
 
 
+def test_axes_overrule_the_kinds_of_nrrd(tmp_path):
+    header = {"kinds": ["domain", "domain", "time"]}
+    pytest.importorskip("nrrd").write(str(tmp_path / "a.nrrd"), GRAY, header)
+    with pytest.raises(ec.InputError, match="pass axes="):
+        ec.read_image(tmp_path / "a.nrrd")
+    np.testing.assert_array_equal(ec.read_image(tmp_path / "a.nrrd", axes="xyz").labels, GRAY)
+
+
 def test_signed_bytes_in_mrc(tmp_path):
     mrcfile.write(tmp_path / "a.mrc", (PAGES.astype(int) - 125).astype("i1"))
     np.testing.assert_array_equal(ec.read_image(tmp_path / "a.mrc").labels, GRAY - 125.0)
@@ -516,6 +524,18 @@ class TestDicom:
         with pytest.raises(ec.InputError, match=r"scout.*dataset="):
             ec.read_image(folder)
         assert ec.read_image(folder, dataset="scout").shape == (7, 6)
+
+    @pytest.mark.parametrize("number", [1, 2])
+    def test_each_listed_series_can_be_chosen(self, tmp_path, number):
+        def change(data, z):
+            data.SeriesInstanceUID, data.SeriesDescription = f"1.2.{z // 3}", "core"
+            data.SeriesNumber = number if z // 3 else 1
+
+        with pytest.raises(ec.InputError, match="dataset=") as refused:
+            ec.read_image(changed_dicom(tmp_path, change))
+        names = str(refused.value).split("'")[1::2]
+        depths = [ec.read_image(tmp_path / "dicom", dataset=name).shape[2] for name in names]
+        assert sorted(depths) == [2, 3]
 
     def test_slices_with_no_positions(self, tmp_path):
         for z in range(5):

@@ -14,7 +14,7 @@ from effcond.errors import InputError
 from effcond.geometry.base import Geometry
 from effcond.geometry.distributed import joined
 from effcond.geometry.labels import Census, census
-from effcond.geometry.orientation import checked_orientation
+from effcond.geometry.orientation import checked_orientation, of_crystals
 from effcond.geometry.slicing import Entry, Key, checked_key, sliced_orientation
 from effcond.support import checks, memory, units
 from effcond.support.ranks import Ranks, not_distributed, ranks_of
@@ -116,6 +116,7 @@ class Image(Geometry):
             size_stated=spacing is not None,
             periodic=checks.flag("periodic", periodic),
             orientation=orientation,
+            _of_crystals=of_crystals(orientation),
             _borrowed=borrowed,
         )
 

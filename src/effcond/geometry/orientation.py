@@ -12,11 +12,21 @@ from effcond.support.types import Array
 _UNCHANGED = 1e-10  # an angle that is only the rounding of a cell's Jacobian
 
 
+class CrystalAxes(np.ndarray):
+    """Marks rotations made from Euler angles, so that an image built from them knows it too."""
+
+
+def of_crystals(orientation: object) -> bool:
+    """Whether an orientation is such rotations, and not just one axis taken from them."""
+    return isinstance(orientation, CrystalAxes) and orientation.ndim == 5
+
+
 def checked_orientation(orientation: Any, shape: tuple[int, ...], order: tuple[int, ...]) -> Array:
     """An image's: a read-only copy, transposed by ``order`` as the labels of ``shape`` are."""
     array = _checked(orientation, shape, len(shape))
     rest = range(len(shape), array.ndim)
-    return checks.frozen(np.ascontiguousarray(array.transpose(*order, *rest)))
+    array = checks.frozen(np.ascontiguousarray(array.transpose(*order, *rest)))
+    return array.view(CrystalAxes) if of_crystals(orientation) else array
 
 
 def checked_cell_orientation(orientation: Any, count: int, dim: int) -> Array:

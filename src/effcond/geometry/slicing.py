@@ -74,4 +74,4 @@ def sliced_orientation(orientation: Array, key: tuple[Entry, ...]) -> Array:
             "The image's rotations turn the material's first two axes out of the plane of this "
             "section, so it cannot hold them. Take a slice such as 3:4 in place of 3."
         )
-    return checks.frozen(np.ascontiguousarray(in_plane * sign[:, None]))
+    return checks.frozen(np.ascontiguousarray(in_plane * sign[:, None])).view(type(orientation))

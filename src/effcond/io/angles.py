@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from effcond.errors import InputError
+from effcond.geometry.orientation import CrystalAxes
 from effcond.support.types import Array
 from effcond.support.warn import warn
 
@@ -57,7 +58,7 @@ def crystal_axes(name: str, values: Array, dim: int) -> Array:
         warn(f"The angles in {name!r} exceed 2π, and are taken as degrees.")
     turns = np.zeros((len(angles), 3, 3))
     turns[known] = Rotation.from_euler("ZXZ", angles[known], degrees).as_matrix()
-    return turns.reshape(*values.shape, 3)
+    return turns.reshape(*values.shape, 3).view(CrystalAxes)
 
 
 def may_be_angles(rows: Array) -> bool:

@@ -140,32 +140,28 @@ def _read(
         scan = listed.arranged(axes)
         if ranks.size > 1:
             scan = _own_slab(scan, ranks)
-    of_crystals = False
     if isinstance(orientation, str | os.PathLike):
-        orientation, of_crystals = _vectors(orientation, scan, axes, listed.axes)
+        orientation = _vectors(orientation, scan, axes, listed.axes)
     elif orientation is not None and axes is not None:
-        orientation = _reordered(np.asarray(units.to_si("orientation", orientation)), axes)
+        orientation = _reordered(np.asanyarray(units.to_si("orientation", orientation)), axes)
     with reading(source):
-        found = content(scan)
-        if orientation is None:
-            orientation, of_crystals = found.vectors, found.of_crystals
+        labels, shades, vectors = content(scan)
         stated = scan.spacing if spacing is None else None
         if stated and stated.assumed:
-            warn(f"In {source} {stated.assumed}. To set it, pass spacing=(dx, dy, dz).")
+            lengths = ", ".join(f"d{name}" for name in scan.axes)
+            warn(f"In {source} {stated.assumed}. To set it, pass spacing=({lengths}).")
         if scan.tilt > _TILT:
             warn(
                 f"The grid of {source} is turned by {scan.tilt:.2g}° against the file's "
                 "coordinates. Here x, y and z are the grid's nearest axes."
             )
         image = Image(
-            found.labels,
+            labels,
             spacing=stated.lengths if stated else spacing,
             periodic=periodic,
-            orientation=orientation,
+            orientation=vectors if orientation is None else orientation,
         )
-    return image._replaced(
-        size_doubt=stated and stated.doubt, _shades=found.shades, _of_crystals=of_crystals
-    )
+    return image._replaced(size_doubt=stated and stated.doubt, _shades=shades)
 
 
 def _own_slab(scan: Scan, ranks: Ranks) -> Scan:
@@ -174,7 +170,7 @@ def _own_slab(scan: Scan, ranks: Ranks) -> Scan:
     ranks.require_same("the array in their file", (scan.values.shape, scan.values.dtype))
     if planes < ranks.size:
         raise InputError(f"its {planes} planes along x are too few for {ranks.size} ranks")
-    # What colors stand for is judged from all that occur, which no one rank sees.
+    # The meaning of colors depends on all that occur, and each rank sees only its own.
     ramp = palette is None or (
         is_gray(palette[:, :3]).all()
         and len(set(palette[:, 0]) - {0}) == palette[:, 0].astype(bool).sum()
@@ -185,8 +181,8 @@ def _own_slab(scan: Scan, ranks: Ranks) -> Scan:
     return replace(scan, values=scan.values.part(start, stop), axes_unstated=False)
 
 
-def _vectors(path: PathLike, image: Scan, axes: str | None, listed_axes: str) -> tuple[Array, bool]:
-    """A file's vectors or rotations on an image's grid, and whether they were Euler angles."""
+def _vectors(path: PathLike, image: Scan, axes: str | None, listed_axes: str) -> Array:
+    """A file's vectors or rotations on an image's grid, in x, y, z order."""
     dim = len(image.axes)
     source, scan = open_scan(path, Request(axes=axes, spacing_given=True, vectors=dim))
     with reading(source):
@@ -201,14 +197,14 @@ def _vectors(path: PathLike, image: Scan, axes: str | None, listed_axes: str) ->
             raise InputError(f"its grid of {scan.values.shape[:dim]} is not that of the image")
         values = scan.values[:]
         if values.ndim == dim + 1 and holds_angles(scan.name, values):
-            return crystal_axes(scan.name, values, dim), True
+            return crystal_axes(scan.name, values, dim)
         if may_be_angles(sample_of(values, dim)):
             warn(
                 f"The numbers in {source} are taken for directions, though they have no signs and "
                 "their lengths differ. Confirm that by passing them as an array; if they are "
                 "Bunge's Euler angles, name the array 'EulerAngles'."
             )
-        return as_vectors(values, scan), False
+        return as_vectors(values, scan)
 
 
 def _reordered(field: Array, axes: str) -> Array:

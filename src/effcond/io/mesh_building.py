@@ -56,7 +56,7 @@ def build_mesh(raw: RawMesh, periodic: bool, regions: Any, orientation: Orientat
 
 
 def _rejoined(raw: RawMesh) -> RawMesh:
-    """One of our results, which gives each phase its own copy of a node so that fields may jump.
+    """Merge the copies of a node that `Result.write` makes, one for each phase, so fields may jump.
 
     Copies within one phase are a crack, and stay apart.
     """
@@ -76,9 +76,9 @@ def _rejoined(raw: RawMesh) -> RawMesh:
 
 
 def _tags(labels: Labels, regions: Groups) -> dict[Phase, Phase]:
-    """The tag of each region that is one of the file's named groups, or what is left of one.
+    """The file's number for each region that is a named group, or a part of one.
 
-    A lone Exodus block with no name also answers to the name of a mesh with no labels.
+    A lone Exodus block with no name may also be called "matrix", as a mesh with no labels is.
     """
     only, *others = regions
     if not others and isinstance(only, int) and only in labels.sections:

@@ -8,7 +8,7 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.geometry.mesh.export import ORIENTATION, SHAPE_AXIS
 from effcond.geometry.slicing import IN_PLANE
-from effcond.io.angles import holds_angles, is_angles
+from effcond.io.angles import holds_angles, is_angles, may_be_angles
 from effcond.io.mesh_formats.raw_mesh import RawMesh
 from effcond.support import checks
 from effcond.support.types import Array, OrientationData
@@ -114,11 +114,9 @@ def _rotations(name: str, turns: Array, dim: int) -> Array:
 
 def _check_for_angles(name: str, found: Array | None) -> None:
     """Programs for polycrystals call three Euler angles, none of them negative, an orientation."""
-    if found is not None and found.shape[1:] == (3,) and found.min() >= 0:
-        lengths = np.linalg.norm(found[found.any(axis=1)], axis=1)
-        if np.ptp(lengths) > _ROUNDING * lengths.max():
-            warn(
-                f"The cell data {name!r} is taken for fiber directions, though their lengths "
-                f"differ. Confirm that with orientation={name!r}; if they are Euler angles, pass "
-                "orientation=False."
-            )
+    if found is not None and may_be_angles(found):
+        warn(
+            f"The cell data {name!r} is taken for fiber directions, though their lengths differ. "
+            f"Confirm that with orientation={name!r}; if they are Euler angles, pass "
+            "orientation=False."
+        )

@@ -25,6 +25,7 @@ _STATED_UNIT = re.compile(
     r"(?i)\b(?:units?|lengths?|dimensions?|all)\b(?=(?:\W+(?:are|in)\b)*\W+(\w+))"
 )
 _NOT_ROUND = re.compile(r"c?shape[xyz]?\d?|blockiness\d?|semi.*|aspect.*")
+_SUMMARY = re.compile(r"(?i)(totals?|sum|mean|average|median|min|max|st\.? ?d(ev)?)\W*")
 _TIMES = ("time", "timestep", "step", "frame")
 _GROUPED_FROM = 100  # beside a smaller whole number, 1,250 is taken as 1.25
 
@@ -67,7 +68,7 @@ def read(path: Path) -> Particles:
     if not is_dump(text):
         return _table(Table(text))
     style = re.search(r"ITEM: UNITS\s+(\w+)", text if start is data else start.decode("latin-1"))
-    return _dump(text, style[1] if style else "")
+    return _dump(text.replace("\u00a0", " "), style[1] if style else "")
 
 
 def _scale(unit: str) -> float:
@@ -83,11 +84,15 @@ def _table(table: Table) -> Particles:
             "no heading names its columns; put one above them, such as x, y, z, radius, with any "
             "unit as in 'x (mm)'"
         )
-    rows, width = table.rows[table.start :], len(table.rows[table.start][1])
+    rows = [row for row in table.rows[table.start :] if not any(map(_SUMMARY.fullmatch, row[1]))]
+    width = len(table.rows[table.start][1])
     if len(headings) < width:  # R writes no heading for its numbers of rows
         if [cells[0] for _, cells in rows] != [str(i + 1) for i in range(len(rows))]:
             raise InputError(f"line {line} has {len(headings)} headings for {width} columns")
         headings = [Heading(""), *headings]
+    for number, cells in rows:  # between spaces, a missing cell would shift the others
+        if len(cells) > len(headings) or (table.delimiter is None and len(cells) < len(headings)):
+            raise InputError(f"line {number} has {len(cells)} cells for {len(headings)} headings")
     names, units = [heading.name for heading in headings], [heading.unit for heading in headings]
     columns = _columns(names, "xyz" if "z" in names else "xy")
     for number, text in enumerate(table.above[line:], line + 1):
@@ -177,6 +182,8 @@ def _dump(text: str, style: str) -> Particles:
     if box[2:].any():
         raise InputError("its box is tilted (triclinic); only rectangular boxes are read")
     periodic = tuple(flag == "pp" for flag in flags if re.fullmatch("[pfsm]{2}", flag))
+    if len(periodic) not in (0, 3):
+        raise InputError(f"its box has the boundaries {flags}, and not three such as pp or ff")
     count = int(parse_exactly(1, item("NUMBER OF ATOMS")[1], "its number of atoms")[0])
     names, lines = item("ATOMS")
     first = text[: text.rfind("ITEM: ATOMS")].count("\n") + 2

@@ -134,8 +134,8 @@ def _corner(found: Particles, axis: int, side: float, periodic: bool) -> float:
     if periodic:
         if found.periodic and found.periodic[axis] and abs(end - start - side) > 1e-4 * side:
             raise InputError(
-                f"its period along {name} is {end - start:.6g}, but size has {side:.6g}; to cut "
-                "it there, pass periodic=False"
+                f"its period along {name} is {end - start:.6g}, but size has {side:.6g}; give "
+                "the period, or leave size out"
             )
         if found.unwrapped or np.ptp(x) <= side + 2 * radii.max():
             return start

@@ -27,7 +27,7 @@ class Labels:
     groups: Groups
     data: dict[str, Array]
     sections: Sequence[Phase]
-    minor: set[Phase]  # the mesher's bookkeeping, which serves only if nothing else does
+    minor: set[Phase]  # a mesher's own groups and data, used only if there are no others
     tag_names: Mapping[int, str]
 
     def candidates(self) -> str:
@@ -121,7 +121,7 @@ def _from_values(values: Array, what: str) -> Groups:
 
 
 def _automatic(labels: Labels) -> tuple[Groups, str | None]:
-    """The first kind of label that divides the mesh; failing that, the first there is."""
+    """Regions from sections, groups or cell data: the first of these that divides the mesh."""
     named = {name: cells for name, cells in labels.groups.items() if name not in labels.minor}
     sections = {name: named[name] for name in labels.sections if name in named}
     named = sections | named  # of two names for the same cells, the first is kept

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ class Heading(NamedTuple):
     @classmethod
     def of(cls, cell: str) -> "Heading":
         """From a cell such as ``X (mm)``, ``radius [µm]``, ``d/mm`` or ``z_um``."""
-        text = cell.lower().strip(" \t\"'*`")
+        text = unicodedata.normalize("NFKC", cell).lower().strip(" \t\"'*`")
         found = re.fullmatch(r"(.*?)\s*(?:[(\[{]|/|\sin\s)\s*(?:in\s)?(.*?)\s*[)\]}]?", text)
         ending = re.fullmatch(r"(.+?)[\W_]+([^\W_]+)", text)
         if not found and ending and (is_unit(ending[2].casefold()) or ending[2] == "px"):
@@ -141,8 +142,10 @@ def values_of(rows: list[Row], columns: list[int] | None = None, least_plain: fl
     width = len(rows[0][1])
     for number, cells in rows:
         if len(cells) != width if columns is None else len(cells) <= max(columns):
-            expected = f"line {rows[0][0]} has {width}" if len(cells) != width else "more belong"
-            raise InputError(f"line {number} has {len(cells)} cells, but {expected}")
+            other = (
+                f"line {rows[0][0]} has {width}" if columns is None else "there are more columns"
+            )
+            raise InputError(f"line {number} has {len(cells)} cells, but {other}")
     picked = range(width) if columns is None else columns
     words = {cells[i] for _, cells in rows for i in picked}
     _refuse(rows, picked, {w for w in words if not _NUMBER.fullmatch(w)}, "a number belongs")

@@ -21,7 +21,6 @@ class Content(NamedTuple):
     labels: Array
     shades: Shades | None = None
     vectors: Array | None = None
-    of_crystals: bool = False  # the vectors are rotations from Euler angles
 
 
 def content(scan: Scan) -> Content:
@@ -43,9 +42,7 @@ def content(scan: Scan) -> Content:
         return Content(values)
     if len(extra) == 1 and holds_angles(scan.name, values):
         turns = crystal_axes(scan.name, values, dim)
-        return Content(
-            np.asarray(turns.any(axis=(-2, -1)), np.uint8), vectors=turns, of_crystals=True
-        )
+        return Content(np.asarray(turns.any(axis=(-2, -1)), np.uint8), vectors=turns)
     if len(extra) == 1 and _are_probabilities(sample_of(values, dim)):
         raise _channels(extra[0], ", which add up as the probabilities of classes do")
     if extra in ((3,), (4,)) and values.dtype.kind == "u" and values.max() > 1:
@@ -62,12 +59,12 @@ def content(scan: Scan) -> Content:
 
 
 def as_vectors(values: Array, scan: Scan) -> Array:
-    """Directions or rotations. VTK gives a 2-D image three components; a third of zero goes."""
+    """Directions or rotations. In 2-D, VTK's third component is dropped if it is zero."""
     dim = len(scan.axes)
     if values.shape[dim:] == (3,) and dim == 2 and not values[..., 2].any():
         values = values[..., :2]
     if values.ndim == dim + 1 and values.shape[dim] != dim:
-        raise _channels(values.shape[dim], f", which are no direction in {dim}-D")
+        raise _channels(values.shape[dim], f", which are not a direction in {dim}-D")
     if scan.tilt > 0.1:
         raise InputError("its vectors and its grid have different axes; resample it")
     return values
@@ -102,7 +99,7 @@ def _are_probabilities(sample: Array) -> bool:
 
 
 def _may_be_channels(sample: Array) -> bool:
-    """With no signs: lengths that vary as those of directions do not, or one mask a class."""
+    """Whether no component is negative, and their length varies or each is a class's mask."""
     lengths = np.linalg.norm(sample, axis=1)
     if not lengths.any() or not sample.min() >= 0:
         return False

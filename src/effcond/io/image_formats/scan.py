@@ -35,9 +35,9 @@ class Scan:
     values: Voxels
     axes: str  # what the leading axes are unless the caller says otherwise, such as "zyx"
     spacing: Spacing | None = None  # along those axes
-    mirrored: str = ""  # the coordinates that fall as their index rises
+    mirrored: str = ""  # the coordinates that decrease as their index increases
     tilt: float = 0.0  # degrees by which the grid misses the nearest of the file's x, y and z
-    components: Literal["colors", "channels"] | None = None  # None: the values must tell
+    components: Literal["colors", "channels"] | None = None  # None: judged from the values
     palette: Array | None = None  # (256, 4), if the values are indices
     axes_unstated: bool = False  # the file does not say what any axis is
     name: str = ""  # of the array within its file, or else of the file
@@ -46,7 +46,7 @@ class Scan:
         """In x, y, z order, with every coordinate rising. `axes` replaces what the file states."""
         dim, values = len(self.axes), self.values
         order = axis_order(self.axes if axes is None else axes, dim)
-        named = self.spacing and self.spacing.names  # such lengths stay with their coordinates
+        named = self.spacing and self.spacing.names  # a length named "x" stays x, whatever `axes`
         for name in self.mirrored if axes is None else "":
             values = values.flipped(self.axes.index(name))
         return replace(
@@ -69,7 +69,7 @@ class Scan:
         return replace(self, values=values, components=None)
 
     def flattened(self) -> "Scan":
-        """As a 2-D image if it is one voxel thick in z, for formats that have no other way."""
+        """As a 2-D image if it is one voxel thick in z, for formats that are always 3-D."""
         z = self.axes.find("z")
         if z < 0 or self.values.shape[z] > 1:
             return self
@@ -116,9 +116,10 @@ def scan_of(values: Voxels, letters: str, spacing: Spacing | None = None) -> Sca
     others = [i for i, n in enumerate(values.shape) if i not in space and n > 1]
     names, kinds = [letters[i] for i in space], "".join(letters[i] for i in others)
     if len(set(names)) < max(len(names), 2) or kinds not in ("", "c", "s", "v", "vv"):
+        advice = " or, if they are all in space, pass axes=" if values.ndim in (2, 3) else ""
         raise InputError(
             f"its axes {letters} of {values.shape} are not those of one image at one time; save "
-            "such an image or, if they are all in space, pass axes="
+            f"such an image{advice}"
         )
     spacing = spacing and _of_space(spacing, letters)
     spare = [i for i in range(values.ndim) if i not in space + others]

@@ -1,4 +1,4 @@
-"""Voxel sizes in meters, and the resolutions that are no size at all."""
+"""Voxel sizes in meters, and the default values that state no real size."""
 
 import math
 import re
@@ -35,7 +35,7 @@ class Spacing:
 
     lengths: tuple[float, ...]
     assumed: str | None = None  # what is not stated, such as the distance between slices
-    doubt: str | None = None  # why the lengths may not be meters: said when a size matters
+    doubt: str | None = None  # why the lengths may not be meters; a warning if size matters
     depth: float | None = None  # the distance to the next slice, if a single one states it
     names: str = ""  # the coordinate of each length, if they do not just follow the array's axes
 
@@ -81,7 +81,7 @@ def meters(unit: object) -> float | None:
 def stated(
     lengths: Iterable[float], unit: float | None = None, assumed: str | None = None
 ) -> Spacing | None:
-    """A spacing, unless it is missing, or all ones with no unit, which is every default."""
+    """A spacing; None if it is missing, or is all ones with no unit, as programs' defaults are."""
     sizes = [abs(float(length)) for length in lengths]
     known = [size for size in sizes if 0 < size < math.inf]
     if not known:

@@ -9,7 +9,7 @@ from effcond.io.source import decode
 from effcond.support import memory
 from effcond.support.types import Array
 
-_BYTES = 40  # for each number of a mesh: it is copied some five times before it is a Mesh
+_BYTES = 40  # for each number, which is copied about five times on its way into a Mesh
 
 
 def load(dataset: Any) -> Array:

@@ -46,7 +46,7 @@ def read(path: Path) -> RawMesh:
     with require("h5py").File(path, "r") as file:
         name, header = _only_mesh(file)
         if (unit := text(header.attrs.get("UNI", ""))[:16].strip()) not in ("", "m"):
-            warn(f"{path} has its coordinates in {unit!r}, and they are kept so, not made meters.")
+            warn(f"{path} has its coordinates in {unit!r}, and they are not converted to meters.")
         step = header if "NOE" in header else header[min(header)]
         mesh = RawMesh(_table(step["NOE/COO"], int(header.attrs.get("ESP", 3))), [])
         groups = {

@@ -52,7 +52,7 @@ def read(path: Path, name: str | None = None) -> RawMesh:
             mesh = reader(source)
         except (KeyError, RuntimeError, meshio.ReadError) as error:
             raise InputError(
-                f"it is damaged, or has something that meshio's reader of {name} does not know "
+                f"it has something that meshio's reader of {name} does not know, or is damaged "
                 f"({error!r:.100}); save it as .msh, .inp or .vtu"
             ) from error
     for message in filter(_LOSS.search, said):

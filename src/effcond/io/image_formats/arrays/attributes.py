@@ -108,7 +108,7 @@ def described(
     if known and (len(letters) != values.ndim or "?" in letters):
         raise InputError(
             f"it names the axes of its array {values.shape} {list(names)}, which does not tell "
-            "x, y and z; pass axes="
+            f"x, y and z; {'pass axes=' if values.ndim <= 3 else 'name them x, y, z, c and t'}"
         )
     space = [i for i, letter in enumerate(letters if known else "xyz") if letter in "xyz"]
     given = [each for i, each in enumerate(coordinates) if i in space and each is not None]
@@ -116,7 +116,9 @@ def described(
     if len(given) == min(len(space), values.ndim):
         steps = [_step(each, values.shape[i]) for each, i in zip(given, space, strict=False)]
         if not (request.spacing_given or np.isfinite(steps).all()):
-            raise InputError("its coordinates are not even, or not one a voxel; pass spacing=")
+            raise InputError(
+                "its coordinates are uneven, or are not one for each voxel; pass spacing="
+            )
         lengths = [abs(step) or max(map(abs, steps)) for step in steps]
         spacing = spacing or in_units(lengths, [text(unit) for _, unit in given])
     spacing = None if request.spacing_given else spacing
@@ -127,7 +129,7 @@ def described(
 
 
 def _step(coordinates: Coordinates, count: int) -> float:
-    """The step of voxels' centers or edges: 0 if there is but one, and NaN if it varies."""
+    """The step of voxels' centers or edges: 0 if there is only one, and NaN if it varies."""
     steps = np.diff(np.asarray(coordinates[0], float))
     if not len(steps):
         return 0.0

@@ -43,10 +43,12 @@ def choose(shapes: Mapping[str, Sequence[int]], request: Request) -> str:
         wanted = str(request.dataset).strip("/")
         names = [wanted] if wanted in shapes else [n for n in shapes if n.endswith("/" + wanted)]
         if len(names) != 1:
-            raise InputError(f"it has no one dataset {request.dataset!r}; it holds {listing}")
+            raise InputError(
+                f"{request.dataset!r} does not name exactly one of its datasets; it holds {listing}"
+            )
         return names[0]
     names = [name for name, shape in shapes.items() if _fits(shape, request)]
-    # MATLAB stores numbers and lists as matrices too; and labels come before vectors.
+    # Prefer true arrays to the lists that MATLAB stores as matrices, then labels to vectors.
     names = [name for name in names if sum(n > 1 for n in shapes[name]) > 1] or names
     names = [name for name in names if len(shapes[name]) <= 3 or _is_spare(shapes[name])] or names
     names = names or [name for name, shape in shapes.items() if len(shape) > 3]  # with channels

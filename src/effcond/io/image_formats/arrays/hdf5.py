@@ -55,7 +55,7 @@ def read(path: Path, request: Request) -> Scan:
         found |= _signals(file)
         wanted = str(request.dataset).strip("/")
         if request.dataset and _holds_numbers(linked := file.get(wanted or "/")):
-            found[wanted] = linked  # a visit follows no links, and gives each dataset one name
+            found[wanted] = linked  # h5py's visititems does not follow links
         name = _chosen(file, found, request)
         return replace(_scan(path, file, name, found[name], request), name=name)
 
@@ -88,7 +88,7 @@ def _signals(file: Any) -> dict[str, Any]:
 
 
 def _chosen(file: Any, found: dict[str, Any], request: Request) -> str:
-    """Arrays on a grid and signals come before the tables beside them, and phases before all."""
+    """Prefer DREAM.3D's phases, then arrays on a grid, then NeXus's signals, to other arrays."""
     on_grids = [name for name, item in found.items() if hdf5_grids.grid_of(item)]
     if request.dataset is not None:
         preferred = [name for name in on_grids if name.endswith(f"/{request.dataset}")]

@@ -142,7 +142,7 @@ def _lazy(folder: Path) -> Voxels:
 
 
 def _check_blosc(chunk: Path) -> None:
-    """Blosc believes the length in a chunk's header, and would read past the end of a cut one."""
+    """Blosc trusts the length in a chunk's header, and would read past the end of a cut one."""
     with chunk.open("rb") as file:
         header = file.read(16)
     if len(header) < 16 or int.from_bytes(header[12:], "little") > chunk.stat().st_size:

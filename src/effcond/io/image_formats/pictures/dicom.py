@@ -54,7 +54,7 @@ class _Frame(NamedTuple):
 
 
 def is_dicom(file: Path) -> bool:
-    """By its extension or its mark. Without either, by a first element as DICOM's."""
+    """By its extension or its mark. With neither, by how its first element looks."""
     if suffix_of(file) in SUFFIXES or not file.is_file():
         return suffix_of(file) in SUFFIXES
     start = _start(file)
@@ -133,15 +133,17 @@ def _chosen(frames: list[_Frame], request: Request) -> list[_Frame]:
         uid: [str(found[0].header.get(key) or "") for key in ("SeriesNumber", "SeriesDescription")]
         for uid, found in series.items()
     }
+    titles = {uid: " ".join(names[uid]).strip() for uid in series}
     if request.dataset is not None:
-        wanted = [uid for uid in series if str(request.dataset) in (uid, *names[uid])]
+        wanted = [uid for uid in series if str(request.dataset) in (uid, titles[uid], *names[uid])]
         frames = [frame for uid in wanted for frame in series[uid]]
     else:
         wanted = list(series)
     # ITK gives each slice a series of its own, unless it is told not to.
     alike = len({tuple(names[uid]) for uid in wanted}) == 1 and len(wanted) == len(frames)
     if len(wanted) != 1 and not alike:
-        listing = listed(" ".join(names[uid]).strip() or uid for uid in series)
+        distinct = len(set(titles.values())) == len(titles)
+        listing = listed((distinct and titles[uid]) or uid for uid in series)
         raise InputError(f"it holds the series {listing}: choose one with dataset=")
     return frames
 
@@ -164,7 +166,7 @@ def _nominal_step(frame: _Frame) -> float:
 
 
 def _spacing(frame: _Frame, step: float) -> Spacing | None:
-    """With the step between the slices' positions, or if that is 0 the one in the header."""
+    """The spacing, given the step between the slices' positions; 0 takes the header's."""
     depth = step or _nominal_step(frame)
     spacing = in_fixed_unit(_pixel(frame).tolist(), _MILLIMETER)
     if spacing is None and (aspect := frame.get("", "PixelAspectRatio")) is not None:
@@ -181,7 +183,7 @@ def _spacing(frame: _Frame, step: float) -> Spacing | None:
 
 
 def _directions(frame: _Frame) -> Array:
-    """Those in which the slice, the row and the column rise."""
+    """The directions in which the indices of the slice, the row and the column increase."""
     found = frame.get("PlaneOrientationSequence", "ImageOrientationPatient")
     across, down = np.eye(3)[:2] if found is None else found.reshape(2, 3)
     return np.array([np.cross(across, down), down, across])

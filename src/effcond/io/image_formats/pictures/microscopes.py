@@ -89,7 +89,7 @@ _VENDORS: tuple[Callable[[Any, Any], Record | None], ...] = (_fei, _zeiss, _tesc
 
 
 def _check_data_zone(scan: Scan) -> None:
-    """Zeiss draws its bar over the picture, and does not record where. It has rows of one value."""
+    """Find Zeiss's data bar, whose place is not recorded, by its rows of nearly one value."""
     pixels = scan.values[:].reshape(scan.values.shape[0], -1)
     flat = (pixels == np.median(pixels, axis=1, keepdims=True)).mean(axis=1) > 0.9
     first = int(flat.argmax())

@@ -50,7 +50,7 @@ def among(files: list[Path]) -> list[Path]:
 
 
 def _largest_family(files: list[Path]) -> list[Path]:
-    """The files whose names differ only in their numbers; the others are strays."""
+    """The files whose names differ only in their numbers; the others are not slices."""
     families: dict[str, list[Path]] = {}
     for file in files:
         families.setdefault(_family(file), []).append(file)
@@ -67,7 +67,7 @@ def _largest_family(files: list[Path]) -> list[Path]:
 
 
 def _in_order(files: list[Path]) -> list[Path]:
-    """By their whole numbers; but by decimals, as in z0.25.tif, if only those are even."""
+    """Sorted by the integers in their names, or by decimals (z0.25.tif) if those step evenly."""
     ordered, gap = _sorted(files, _DIGITS)
     if gap:
         by_decimals, decimal_gap = _sorted(files, _DECIMALS)
@@ -97,7 +97,7 @@ def _sorted(files: list[Path], pattern: re.Pattern[str]) -> tuple[list[Path], li
 
 
 def as_given(files: list[Path]) -> list[Path]:
-    """A caller's list, with a warning if it looks as `sorted` or `glob` would leave it."""
+    """A caller's list, with a warning if it is out of numeric order, as `glob` may leave it."""
     if len({_family(file) for file in files}) == 1 and len(set(files)) == len(files):
         orders = [_sorted(files, pattern)[0] for pattern in (_DIGITS, _DECIMALS)]
         if files not in orders and files[::-1] not in orders:

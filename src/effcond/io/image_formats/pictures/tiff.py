@@ -184,7 +184,7 @@ def _checked_log() -> Iterator[None]:
 
 
 def _check_whole(tiff: Any) -> None:
-    """The chain of pages ends as it should. The log says so too, but a user may have muted it."""
+    """Refuse a broken chain of pages. tifffile logs that too, but a user may have muted it."""
     file, count = tiff.filehandle, len(tiff.pages)
     if count:
         file.seek(tiff.pages.next_page_offset)
@@ -224,7 +224,7 @@ def _axes_of_array(values: Voxels, axes: str) -> str:
 
 
 def _letters(axes: str, shape: tuple[int, ...], request: Request) -> str:
-    """For `scan_of`. Programs often call the pages of a stack times or channels."""
+    """The axes for `scan_of`. Programs often call the pages of a stack times or channels."""
     long = [i for i, name in enumerate(axes) if name not in "YXS" and shape[i] > 1]
     letters = [name.lower() if name in "YXS" else "t" for name in axes]
     channels = axes.find("C")
@@ -238,8 +238,8 @@ def _letters(axes: str, shape: tuple[int, ...], request: Request) -> str:
         )
     if len(long) > 1:
         raise InputError(
-            f"it has axes {axes} of {shape}; save one channel at one time, or take it from "
-            "tifffile.imread and pass it to Image with axes='zyx'"
+            f"it has axes {axes} of {shape}; save the stack of one time, or pick it from the array "
+            "of tifffile.imread and pass it to Image with axes='zyx'"
         )
     return "".join("z" if i in long else letter for i, letter in enumerate(letters))
 
@@ -253,7 +253,7 @@ def _is_thin_stack(values: Array, axes: str) -> bool:
 
 
 def _as_colors(scan: Scan, page: Any) -> Scan:
-    """Samples as gray or RGB, with a last one only if it is alpha; else they are channels."""
+    """Gray or RGB, perhaps with alpha. An extra sample that is not alpha makes them channels."""
     samples, count = scan.values, scan.values.shape[-1]
     if page.photometric == _INKS:
         if samples.dtype.kind != "u" or count != 4:

@@ -133,7 +133,7 @@ def calibrated(values: Voxels, imagej: dict[str, Any]) -> Voxels:
 
 
 def palette_of(page: Any) -> Array | None:
-    """The palette of a gray picture with marks in color. Any other only shows stored values."""
+    """The palette, if the picture is gray with marks in color. Any other is only for display."""
     if page.photometric == _WHITE_IS_ZERO and not (page.is_shaped and page.bitspersample == 1):
         warn_of_inversion()  # but tifffile saves every array of booleans so
     if page.photometric != _PALETTE or page.colormap is None or page.bitspersample > 8:

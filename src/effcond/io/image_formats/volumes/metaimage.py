@@ -107,7 +107,7 @@ def _block(file: Path, header: _Header, shape: tuple[int, ...], start: int = 0) 
     kind = header.text("ElementType")
     code = _TYPES.get(kind.upper().removeprefix("MET_").removesuffix("_ARRAY"))
     if code is None:
-        raise InputError(f"its ElementType {kind!r} is no type of number")
+        raise InputError(f"its ElementType {kind!r} is not a type of number")
     big = header.flag("BinaryDataByteOrderMSB", "ElementByteOrderMSB")
     dtype = np.dtype(">" + code if big else "<" + code)
     if not header.flag("BinaryData", default=True):

@@ -36,6 +36,8 @@ def read(path: Path, request: Request) -> Scan:
             raise InputError(str(error)) from None
 
     kinds = [kind.lower() for kind in header.get("kinds", ["domain"] * values.ndim)]
+    if request.axes is not None and len(request.axes) == values.ndim:
+        kinds = ["domain"] * values.ndim
     steps = _steps(header, values.ndim)
     spatial = [i for i, kind in enumerate(kinds) if kind in _SPATIAL]
     if len(spatial) == 4:  # no kinds are given: the components have no direction, or come first
@@ -107,7 +109,7 @@ def _values(path: Path, header: dict[str, Any], rest: IO[bytes]) -> Array:
 
 
 def _between_ends(header: dict[str, Any]) -> Any:
-    """The spacings that the ends of the axes imply, or NaN. Samples are cells unless nodes."""
+    """The spacings that the ends of the axes imply, or NaN. By default samples are cells."""
     centers = header.get("centerings", "")
     intervals = np.maximum(header["sizes"] - (np.array(centers) == "node"), 1)
     return (header.get("axis maxs", np.nan) - header.get("axis mins", np.nan)) / intervals
