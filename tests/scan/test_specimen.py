@@ -48,7 +48,8 @@ def test_a_core_in_a_wider_view_conducts_as_its_material(tube):
     radius = np.hypot(*np.indices(fibers.shape) - 143.5)
     density = (1 + fibers / 4) * (radius < 110) + tube * (abs(radius - 126) < 7)
     scan = ec.Image(scanned(density, 0.017) * (radius < 144))
-    assert "field of view" in warning_of_surroundings(scan.segment())
+    with pytest.warns(UserWarning, match="field of view"):
+        assert ec.effective_conductivity(scan.segment(), {0: 1, 1: 50}, direction=0).cautions
     result = ec.effective_conductivity(scan.inscribed().segment(), {0: 1, 1: 50}, direction=0)
     assert result.value == pytest.approx(2.2633, rel=0.15)  # the plates cut through fibers
 

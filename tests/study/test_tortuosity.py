@@ -50,7 +50,40 @@ def test_phases_conduct_as_one_and_names_stay_text():
     pyplot.close()
 
 
+def test_weights_are_relative_diffusivities():
+    in_series = ec.tortuosity([[0, 5], [170, 5]], {0: 1, 170: 0.25, 5: 0})
+    assert in_series.result.value == pytest.approx(0.2) and in_series.phases == (0, 170)
+    assert in_series.value == pytest.approx(1.25 / 4 / 0.2)
+    side_by_side = ec.tortuosity([[0, 170, 5, 5], [0, 170, 5, 170]], {0: 1, 170: 0.2})
+    assert side_by_side.fraction == pytest.approx(2.6 / 8)
+    assert side_by_side.connected_fraction == pytest.approx(2.4 / 8)
+    assert pickle.loads(pickle.dumps(side_by_side)).to_dict()["weights"] == [1, 0.2]
+
+
+def test_the_binder_of_a_real_electrode(data):
+    electrode = ec.read_image(data / "taufactor/electrode.tiff")[:96, :96, :96]
+    found = ec.tortuosity(electrode, {0: 1, 170: 0.18}, direction="z", tol=1e-4)
+    assert found.result.value == pytest.approx(0.2816, abs=1e-4)
+
+
+def test_the_interval_holds_the_true_factor_and_is_never_below_1():
+    pores = ec.square_array(0.4).to_image(20).smooth()
+    found = ec.tortuosity(pores, "matrix")
+    exact = (
+        0.6 / ec.effective_conductivity(ec.square_array(0.4), {"matrix": 1, "inclusion": 0}).value
+    )
+    low, high = found.interval
+    assert low < exact < high and found.error == max(high - found.value, found.value - low)
+    assert str(found).count(" to ") == 2  # along x and y
+    channels = ec.Image(np.tile([0, 0, 0, 0, 1, 1, 1, 1], (16, 2))).smooth()
+    straight = ec.tortuosity(channels, 0)
+    assert straight.interval[0] == pytest.approx(1) and straight.result.error > 0.01
+
+
 def test_bad_input():
+    for weights, message in [({0: -1}, "weight of phase 0"), ({0: 0}, "must conduct")]:
+        with pytest.raises(ec.InputError, match=message):
+            ec.tortuosity([[0, 85]], weights)
     with pytest.raises(ec.InputError, match="one of 0, 85"):
         ec.tortuosity([[0, 85]], 1)
     with pytest.raises(ec.InputError, match="to_image"):

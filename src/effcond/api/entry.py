@@ -182,6 +182,7 @@ def answer(given: Request[Geometry], method: Method, options: dict[str, Any]) ->
         result,
         longitudinal=_longitudinal(request.geometry, request.properties, shares),
         volume_fractions=shares,
+        cautions=(*result.cautions, *_cautions(given.geometry)),
         allowed=request.allowed,
         smoothable=_smoothable(request.geometry),
         geometry=given.geometry if request.fields else None,
@@ -259,6 +260,14 @@ def _tolerance(tol: float | None, geometry: Geometry, method: str) -> float:
         return 1e-6
     own = None if method == "auto" else getattr(package(method), "CELL_TOL", None)
     return float((own or _CELL_TOL)[geometry.dim])
+
+
+def _cautions(geometry: Geometry) -> tuple[str, ...]:
+    if not isinstance(geometry, Image):
+        return ()
+    from effcond.scan.specimen import cautions
+
+    return cautions(geometry)
 
 
 def _smoothable(geometry: Geometry) -> bool:

@@ -7,6 +7,7 @@ is far too large to be empty by chance. All this is judged on a sample of the vo
 
 import itertools
 import math
+import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -64,6 +65,17 @@ def specimen_box(values: Array) -> tuple[slice, ...]:
         if (inner := bits & packed(air.specimen(values.shape))).any():
             bits = inner
     return largest_box(bits, values.shape)
+
+
+# A sweep or an inverse solves one image many times.
+_KNOWN: weakref.WeakKeyDictionary[Image, str | None] = weakref.WeakKeyDictionary()
+
+
+def cautions(image: Image) -> tuple[str, ...]:
+    """The `warning_of_surroundings`, if there is one."""
+    if image not in _KNOWN:
+        _KNOWN[image] = warning_of_surroundings(image)
+    return (warning,) if (warning := _KNOWN[image]) else ()
 
 
 def warning_of_surroundings(image: Image) -> str | None:
