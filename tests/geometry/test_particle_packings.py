@@ -1,10 +1,12 @@
 import itertools
+import re
 
 import numpy as np
 import pytest
 
 import effcond as ec
-from effcond.geometry.builders import hard_balls, hard_particles
+from effcond.geometry.analysis.separation import crowded_pairs
+from effcond.geometry.builders import hard_balls, hard_particles, separating_planes
 from effcond.geometry.builders.separating_planes import Particle
 
 PLANAR = np.diag([0.5, 0.5, 0])
@@ -90,6 +92,34 @@ def test_fibers_longer_than_the_cell_come_free_of_their_own_copies_in_one_try():
     side = 30  # three quarters of a fiber
     for seed in range(10):
         assert hard_particles._try(fiber, 12, side, PLANAR, np.random.default_rng(seed)) is not None
+
+
+@pytest.mark.parametrize(
+    ("build", "fraction", "aspect"),
+    [(ec.random_cylinders, 0.012, 500), (ec.random_spheroids, 0.7, 1 / 10)],
+)
+def test_the_advised_fraction_can_be_packed(build, fraction, aspect):
+    with pytest.raises(ec.InputError, match="Lower fraction to") as error:
+        build(fraction, 101, aspect, seed=1)
+    assert "n=" not in str(error.value)
+    advised = float(re.search(r"fraction to ([\d.]+),", str(error.value))[1])
+    assert advised > fraction / 6
+    assert not len(crowded_pairs(build(advised, 101, aspect, seed=1).placed()))
+
+
+def test_beads_find_the_same_neighbors_as_one_ball_around_each_fiber(monkeypatch):
+    rng, fiber = np.random.default_rng(0), Particle(200, flat_ends=True, gap=0.02)
+    x, axes = rng.uniform(0, 150, (3, 30)), hard_particles.draw_axes(30, np.eye(3) / 3, rng)
+
+    def overlaps():
+        planes = separating_planes.Planes(fiber, x, axes, 150, 3)
+        for _ in range(100):
+            planes.update(x, axes)
+        return np.sort(planes.clearance[planes.clearance < 0])
+
+    by_beads = overlaps()
+    monkeypatch.setattr(Particle, "beads", (1, fiber.span))
+    assert len(by_beads) > 10 and by_beads == pytest.approx(overlaps(), abs=1e-3)
 
 
 def test_the_check_of_gaps_sees_a_fiber_meet_its_own_copy():

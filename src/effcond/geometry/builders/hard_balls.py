@@ -23,6 +23,7 @@ from effcond.geometry.periodic import periodic_tree
 from effcond.geometry.shapes.balls import unit_volume
 from effcond.support.types import Array
 
+MOST_PARTICLES = 100_000
 # The fraction at which a random packing jams, roughly.
 JAMMED = {2: 0.84, 3: 0.64}
 SWEEPS = 400  # of shaking; the tests find the pairs at contact in equilibrium after them

@@ -16,8 +16,8 @@ import math
 import numpy as np
 
 from effcond.errors import InputError
-from effcond.geometry.builders.hard_balls import SAMPLE_DENSITY
-from effcond.geometry.builders.separating_planes import Particle, Planes, dot
+from effcond.geometry.builders.hard_balls import MOST_PARTICLES, SAMPLE_DENSITY
+from effcond.geometry.builders.separating_planes import SLENDER, Particle, Planes, dot
 from effcond.support import memory
 from effcond.support.types import Array
 
@@ -27,7 +27,9 @@ SAMPLE = 200  # the fewest particles that are tried before a large packing, as f
 # Fibers that overlap this many others when they are dropped never came free in trials: they jam
 # near 12. Platelets may start with far more, since they stack.
 MOST_OVERLAPS = 16
-BYTES_A_PAIR = 400  # at the peak of the search for neighbors
+BYTES_A_PAIR = 400
+# In the search for a fraction to advise: the step, and a margin for the scatter between seeds.
+LOWER, MARGIN = 0.7, 0.85
 
 
 def pack_particles(
@@ -36,10 +38,11 @@ def pack_particles(
     """Centers and axes, each ``(n, 3)``, at which none overlap; `None` if every try jams."""
     if particle.gap >= side:
         return None
-    pairs = n**2 / 2 * (4 / 3 * math.pi * ((particle.span + _skin(particle)) / side) ** 3)
-    memory.require(BYTES_A_PAIR * pairs, f"Packing {n} such particles", "Lower n or fraction.")
-    # The sample's cell must hold a whole particle.
-    sample = max(SAMPLE, math.ceil(n * (particle.span / side) ** 3))
+    needed = bytes_needed(particle, n, side)
+    memory.require(needed, f"Packing {n} such particles", "Lower n or fraction.")
+    sample = max(SAMPLE, _holding_one(particle, n, side))
+    if particle.aspect > SLENDER and not _aligned(tensor):  # these seldom meet their own copies
+        sample = SAMPLE
     if n >= 4 * sample:
         smaller = side * (sample / n / SAMPLE_DENSITY) ** (1 / 3)
         if _try(particle, sample, smaller, tensor, np.random.default_rng(0)) is None:
@@ -49,6 +52,42 @@ def pack_particles(
             x, axes = free
             return (shake(particle, x, axes, side, rng) % side % side).T, axes.T
     return None
+
+
+def way_out(particle: Particle, n: int, side: float, tensor: Array) -> str:
+    """Advice for a packing that has jammed. It names a fraction at which a sample came free."""
+    advice, sample = "Lower fraction or min_gap.", min(n, SAMPLE)
+    if particle.gap >= side:
+        return advice
+    fraction = n * particle.volume / side**3
+    for lower in fraction * LOWER ** np.arange(1, 13):
+        smaller = (sample * particle.volume / lower) ** (1 / 3)
+        if _try(particle, sample, smaller, tensor, np.random.default_rng(0)) is not None:
+            advice = f"Lower fraction to {MARGIN * lower:.2g}, or bring aspect nearer to 1."
+            break
+    enough = _holding_one(particle, n, side)
+    if _aligned(tensor) and n < enough <= MOST_PARTICLES:
+        larger = side * (enough / n) ** (1 / 3)
+        if memory.fits(bytes_needed(particle, enough, larger)):
+            advice += f" In so small a cell each also meets its own periodic copy: n={enough} avoids that."
+    return advice
+
+
+def _holding_one(particle: Particle, n: int, side: float) -> int:
+    """The count at which a cell of this fraction is as long as a particle."""
+    return math.ceil(n * (particle.span / side) ** 3)
+
+
+def _aligned(tensor: Array) -> bool:
+    """Whether the axes are so nearly parallel that no particle can turn away from its own copy."""
+    return bool(np.linalg.eigvalsh(tensor)[-1] > 0.99)
+
+
+def bytes_needed(particle: Particle, n: int, side: float) -> float:
+    """At the peak of the search for neighbors."""
+    count, diameter = particle.beads
+    near = 4 / 3 * math.pi * ((diameter + _skin(particle)) / side) ** 3
+    return BYTES_A_PAIR * n * count * (1 + n * count / 2 * near)
 
 
 def _try(

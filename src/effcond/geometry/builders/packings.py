@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from effcond.errors import InputError
-from effcond.geometry.builders.hard_balls import JAMMED, Container, pack
-from effcond.geometry.builders.hard_particles import pack_particles
+from effcond.geometry.builders.hard_balls import JAMMED, MOST_PARTICLES, Container, pack
+from effcond.geometry.builders.hard_particles import pack_particles, way_out
 from effcond.geometry.builders.separating_planes import Particle
 from effcond.geometry.builders.sizes import Powders, Sizes
 from effcond.geometry.cell import Cell
@@ -22,7 +22,6 @@ from effcond.support.types import Array
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 
-MOST_PARTICLES = 100_000
 # No packing of equal balls is denser than the hexagonal, or the face-centered cubic, lattice.
 DENSEST = {2: math.pi / math.sqrt(12), 3: math.pi / math.sqrt(18)}
 # Far above the rounding of a distance, so that a gap recomputed by the caller is never too small.
@@ -233,17 +232,9 @@ def _oriented_cell(
     side = (n * particle.volume / fraction) ** (1 / 3)
     packed = pack_particles(particle, n, side, tensor, rng)
     if packed is None:
-        enough = math.ceil(n * (particle.span / side) ** 3) if gap < 1 else n
         raise InputError(
             f"{n} {kind} of aspect={aspect:g} with min_gap={gap:g} cannot be packed to "
-            f"fraction={fraction:g} in this orientation. Lower fraction or min_gap, bring aspect "
-            "nearer to 1, or align them more."
-            + (
-                f" The cell is also shorter than a particle, which may meet its own periodic copy: "
-                f"n={enough} avoids that."
-                if enough > n
-                else ""
-            )
+            f"fraction={fraction:g} in this orientation. {way_out(particle, n, side, tensor)}"
         )
     shapes = [
         particle.shape(center * unit, axis, unit) for center, axis in zip(*packed, strict=True)

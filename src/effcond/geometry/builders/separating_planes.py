@@ -19,6 +19,10 @@ from effcond.geometry.shapes.ellipse import Ellipsoid
 from effcond.geometry.shapes.faces import frame_around
 from effcond.support.types import Array
 
+# One ball around a fiber of a higher aspect than this holds thousands of fibers that are far from it.
+SLENDER = 50
+BEAD = 10  # diameters of such a fiber in each of the smaller balls that then cover it
+
 
 @dataclass(frozen=True)
 class Particle:
@@ -56,6 +60,14 @@ class Particle:
         diagonal = math.hypot(1, self.aspect) + 0.01 * self.shortest
         return 2 * (diagonal if self.flat_ends else self.longest) + self.gap
 
+    @property
+    def beads(self) -> tuple[int, float]:
+        """How many balls in a row cover the particle and its gap, and their diameter."""
+        if self.aspect <= SLENDER:
+            return 1, self.span
+        count = math.ceil(self.aspect / BEAD)
+        return count, 2 * math.hypot(1, self.aspect / count + 0.01) + self.gap
+
     def shape(self, center: Array, axis: Array, radius: float) -> Shape:
         half = self.aspect * radius
         if self.flat_ends:
@@ -73,8 +85,7 @@ class Planes:
 
     def __init__(self, particle: Particle, x: Array, axes: Array, side: float, skin: float) -> None:
         self.particle, self.skin, self.anchor = particle, skin, (x, axes)
-        reach = np.full(x.shape[1], (particle.span + skin) / 2)
-        first, second, self.shift = close_pairs(x, reach, side)
+        first, second, self.shift = _candidates(particle, x, axes, side, skin)
         self.ends = np.array([first, second])
         # The norms are those of the first particle's parts, and then of the second's.
         across, along = np.square(particle.parts).T[..., None]
@@ -100,10 +111,49 @@ class Planes:
         between = x.take(first, axis=1) - x.take(second, axis=1) + self.shift
         both = np.array([axes.take(first, axis=1), axes.take(second, axis=1)])
         self.normal, reach = reweighted(between, both, self.isotropic, self.axial, self.weights)
+        if self.particle.aspect > SLENDER:
+            reach = self._try_crossing(between, both, reach)
         self.clearance = dot(between, self.normal) - reach.sum(axis=0) - self.particle.gap
         cosines = np.einsum("jam,am->jm", both, self.normal)
         self.levers = np.einsum("kjm,km->jm", self.axial, 1 / reach) * cosines
         self.weights = reach
+
+    def _try_crossing(self, between: Array, both: Array, reach: Array) -> Array:
+        """Take the plane along both fibers wherever it parts them better, and give the new `reach`.
+
+        Where slender fibers cross, the iteration would part them by sliding one out lengthwise.
+        """
+        normal = np.cross(*both, axis=0)
+        length = np.sqrt(dot(normal, normal))
+        normal *= np.sign(dot(normal, between)) / np.maximum(length, 1e-9)
+        across = np.sqrt(self.isotropic)
+        gain = dot(between, normal - self.normal) + (reach - across).sum(axis=0)
+        better = (
+            (gain > 0) & (length > 1e-6) & normal.any(axis=0)
+        )  # parallel ones have no such plane
+        self.normal = np.where(better, normal, self.normal)
+        return np.where(better, across, reach)
+
+
+def _candidates(
+    particle: Particle, x: Array, axes: Array, side: float, skin: float
+) -> tuple[Array, Array, Array]:
+    """The pairs of particles whose beads are within `skin`, as `close_pairs` gives them."""
+    n, (count, diameter) = x.shape[1], particle.beads
+    reach = np.full(n * count, (diameter + skin) / 2)
+    if count == 1:
+        return close_pairs(x, reach, side)
+    along = particle.aspect * ((2 * np.arange(count) + 1) / count - 1)
+    beads = (x[..., None] + axes[..., None] * along).reshape(3, -1)
+    first, second, shift = close_pairs(beads, reach, side)
+    rows = np.vstack([first // count, second // count, np.rint(shift / side).astype(int)])
+    # Each pair is turned one way round, so that it is listed once. A fiber's own beads are no pair.
+    signs = np.sign(np.vstack([rows[1] - rows[0], rows[2:]]))
+    way = np.sign(np.sum(signs * np.c_[[8, 4, 2, 1]], axis=0))
+    rows = np.where(way < 0, np.vstack([rows[1], rows[0], -rows[2:]]), rows)[:, way != 0]
+    rows = rows[:, np.lexsort(rows)]
+    rows = rows[:, np.diff(rows, prepend=-1).any(axis=0)]
+    return rows[0], rows[1], side * rows[2:]
 
 
 def dot(one: Array, other: Array) -> Array:
