@@ -49,6 +49,8 @@ def samples():
     return {
         "2-D cell": ec.Cell((1, 1), flat, periodic=False),
         "3-D cell": ec.Cell(1, solid),
+        "bond line": ec.Cell(1, solid, periodic=(True, True, False)),
+        "powder": ec.Powder(20e-6, d90=50e-6),
         "gray image": gray,
         "segmented image": gray.segment(classes=3),
         "smooth image": gray.segment(100).smooth(),

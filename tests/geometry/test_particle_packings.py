@@ -101,7 +101,7 @@ def test_fibers_longer_than_the_cell_come_free_of_their_own_copies_in_one_try():
 def test_the_advised_fraction_can_be_packed(build, fraction, aspect):
     with pytest.raises(ec.InputError, match="Lower fraction to") as error:
         build(fraction, 101, aspect, seed=1)
-    assert "n=" not in str(error.value)
+    assert " n=" not in str(error.value)
     advised = float(re.search(r"fraction to ([\d.]+),", str(error.value))[1])
     assert advised > fraction / 6
     assert not len(crowded_pairs(build(advised, 101, aspect, seed=1).placed()))
@@ -168,7 +168,7 @@ def test_what_cannot_be_packed_names_the_way_out(arguments, message):
 def test_a_sample_refuses_a_large_hopeless_packing(build, arguments, monkeypatch):
     def small_only(separate):
         def watched(*given):
-            assert max(np.size(each) for each in given) <= 3 * 500
+            assert max(each.size for each in given if isinstance(each, np.ndarray)) <= 3 * 500
             return separate(*given)
 
         return watched

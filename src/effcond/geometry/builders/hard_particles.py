@@ -69,7 +69,7 @@ def way_out(particle: Particle, n: int, side: float, tensor: Array) -> str:
     if _aligned(tensor) and n < enough <= MOST_PARTICLES:
         larger = side * (enough / n) ** (1 / 3)
         if memory.fits(bytes_needed(particle, enough, larger)):
-            advice += f" In so small a cell each also meets its own periodic copy: n={enough} avoids that."
+            advice += f" Each may also meet its own periodic copy: n={enough} avoids that."
     return advice
 
 

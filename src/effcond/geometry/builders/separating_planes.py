@@ -19,7 +19,7 @@ from effcond.geometry.shapes.ellipse import Ellipsoid
 from effcond.geometry.shapes.faces import frame_around
 from effcond.support.types import Array
 
-# One ball around a fiber of a higher aspect than this holds thousands of fibers that are far from it.
+# Above this aspect, one ball around a fiber holds thousands of others that are far from it.
 SLENDER = 50
 BEAD = 10  # diameters of such a fiber in each of the smaller balls that then cover it
 
@@ -123,14 +123,13 @@ class Planes:
 
         Where slender fibers cross, the iteration would part them by sliding one out lengthwise.
         """
-        normal = np.cross(*both, axis=0)
+        normal = np.cross(both[0], both[1], axis=0)
         length = np.sqrt(dot(normal, normal))
         normal *= np.sign(dot(normal, between)) / np.maximum(length, 1e-9)
         across = np.sqrt(self.isotropic)
         gain = dot(between, normal - self.normal) + (reach - across).sum(axis=0)
-        better = (
-            (gain > 0) & (length > 1e-6) & normal.any(axis=0)
-        )  # parallel ones have no such plane
+        # Parallel fibers have no such plane.
+        better = (gain > 0) & (length > 1e-6) & normal.any(axis=0)
         self.normal = np.where(better, normal, self.normal)
         return np.where(better, across, reach)
 
