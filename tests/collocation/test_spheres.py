@@ -3,6 +3,7 @@
 import itertools
 import math
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,8 +11,9 @@ from scipy.special import factorial, lpmv
 
 import effcond as ec
 from effcond import collocation
-from effcond.collocation.spheres import stable
+from effcond.collocation.spheres import multipoles, stable
 from effcond.properties import PhaseTable
+from effcond.support import memory
 
 PACKING = ec.random_spheres(0.3, 5, radius=2.0, min_gap=0.1, seed=0)
 
@@ -183,8 +185,9 @@ def test_points_fix_the_order():
         solve(ec.cubic_array(0.3), two(100), scheme="kolodziej")
 
 
-def test_auto_passes_on_where_spheres_touch_or_nearly(monkeypatch):
-    assert ec.effective_conductivity(ec.cubic_array(math.pi / 6), two(2), tol=0.1).method == "fem"
+def test_auto_passes_on_where_a_few_spheres_touch_or_nearly_and_tol_is_tight(monkeypatch):
+    touching = ec.cubic_array(math.pi / 6)
+    assert not collocation.suits(touching, PhaseTable.of(touching, two(2)), 1e-4)
     tight = ec.cubic_array(0.5235)
     assert not collocation.suits(tight, PhaseTable.of(tight, two(1e6)), 1e-3)
     monkeypatch.setattr(stable, "MAX_ORDER", 12)
@@ -206,11 +209,24 @@ def test_elements_follow_a_narrow_gap():
         assert abs(rough.value - exact.value) + exact.error < rough.error
 
 
-def test_too_many_spheres_for_memory(monkeypatch):
-    monkeypatch.setattr("effcond.support.memory.capacity", lambda: 1e3)
-    assert not collocation.suits(PACKING, PhaseTable.of(PACKING, two(10)), 1e-3)
-    with pytest.raises(ec.InputError, match="5 spheres needs"):
-        solve(PACKING, two(10))
+def test_too_little_memory_is_found_at_once_or_leaves_the_answer_so_far(monkeypatch):
+    cell, asked = ec.cubic_array(0.5), []
+    monkeypatch.setattr(memory, "fits", lambda size: asked.append(size) or True)
+    exact = solve(cell, two(1e8))
+    *_, first, last = asked
+    assert first < last
+
+    monkeypatch.setattr(memory, "fits", lambda size: size < last)
+    with pytest.warns(ec.ConvergenceWarning, match="needs more memory"):
+        rough = solve(cell, two(1e8))
+    assert rough.info["order"] < exact.info["order"]
+    assert abs(rough.value - 5.89130609) < rough.error
+
+    monkeypatch.setattr(memory, "fits", lambda size: size <= asked[0])
+    monkeypatch.setattr(multipoles, "FarField", mock.Mock(memory=multipoles.FarField.memory))
+    with pytest.raises(ec.InputError, match=r"1 spheres of order up to .* needs"):
+        solve(cell, two(1e8))
+    multipoles.FarField.assert_not_called()
 
 
 def test_the_inverses():

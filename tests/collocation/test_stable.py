@@ -211,7 +211,6 @@ def test_more_points_never_lose_digits(across):
         (ec.Cell((1, 1), [ec.Circle((0.5, 0.5), 0.3)], periodic=False), 5, "periodic"),
         (ec.Cell((1, 1), [ec.Rectangle((0, 0), (0.5, 0.5))]), 5, "only circles"),
         (ec.square_array(0.5), (1, 2), "isotropic"),
-        (ec.cubic_array(math.pi / 6), 5, "spheres must be apart or concentric, but some touch"),
         (ec.cubic_array(0.3), (1, 1, 2), "isotropic"),
         (ec.Cell((1, 1, 1), [ec.Box((0, 0, 0), 0.5)]), 5, "only spheres"),
     ],

@@ -94,7 +94,7 @@ def test_properties_are_values():
         (lambda: table(SOLID, ec.Uniaxial(2, 1)), "nothing gives its axis"),
         (lambda: table(PLANE, 1, -1), "interface_resistance must be at least 0"),
         (lambda: table(PLANE, 1, {("matrix", "inclusoin"): 1}), "Did you mean 'inclusion'"),
-        (lambda: table(PLANE, 1, {("matrix", "matrix"): 1}), "two different phases"),
+        (lambda: table(PLANE, 1, {("matrix", "matrix"): 1}), "acts between its particles"),
         (
             lambda: table(PLANE, 1, {("matrix", "inclusion"): 1, ("inclusion", "matrix"): 2}),
             "twice",

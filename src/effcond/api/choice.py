@@ -3,14 +3,19 @@
 import functools
 import importlib
 import inspect
+import itertools
 from collections.abc import Iterator, Mapping
 from types import ModuleType
 from typing import Any, get_args
 
 from effcond.api import thin_features
 from effcond.errors import InputError
+from effcond.geometry.analysis.separation import crowded_pairs
+from effcond.geometry.balls import Balls
 from effcond.geometry.base import Geometry
+from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
+from effcond.properties import PhaseTable
 from effcond.request import Request
 from effcond.support import checks
 from effcond.support.ranks import not_distributed
@@ -63,6 +68,8 @@ def candidates(
 
     def objection(name: str) -> str | None:
         reason = package(name).objection(geometry, properties)
+        if not (reason or getattr(package(name), "JOINS_PARTICLES", False)):
+            reason = _resistance_within(geometry, properties)
         return reason or thin_features.objection(package(name), geometry, properties)
 
     order = METHODS_FOR_IMAGES if isinstance(geometry, Image) else METHODS
@@ -87,6 +94,18 @@ def candidates(
     reasons = " ".join(f"method={name!r} cannot treat this: {objection(name)}." for name in wanted)
     others = [name for name in order if name not in wanted and objection(name) is None]
     raise InputError(reasons + (f" These methods can: {checks.listed(others)}." if others else ""))
+
+
+def _resistance_within(geometry: Geometry, properties: PhaseTable) -> str | None:
+    """The objection of a method that takes overlapping shapes of one phase for one body."""
+    if not (isinstance(geometry, Cell) and properties.within.any()):
+        return None
+    balls = Balls.of(geometry)
+    for phase in itertools.compress(properties.names, properties.within):
+        own = [shape for shape in geometry.placed() if shape.phase == phase]
+        if balls.overlap() if balls else len(crowded_pairs(own)):
+            return f"it takes no interface_resistance between two particles of {phase!r}"
+    return None
 
 
 def distributed_method(

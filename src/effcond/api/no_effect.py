@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from effcond.geometry.analysis.visibility import meeting_phases
+from effcond.geometry.balls import Balls
 from effcond.geometry.base import Geometry
 from effcond.geometry.blocks import facets
 from effcond.geometry.cell import Cell
@@ -24,7 +25,17 @@ def warn_of_no_effect(geometry: Geometry, props: Any) -> None:
     # One resistance for all interfaces names no pair, and a phase may be absent from a sweep.
     if not (isinstance(props, Properties) and isinstance(props.interface_resistance, dict)):
         return
-    idle = PhaseTable.of(geometry, props).resistance > 0
+    table = PhaseTable.of(geometry, props)
+    balls = Balls.of(geometry) if isinstance(geometry, Cell) and table.within.any() else None
+    if balls and not balls.overlap():
+        warn(
+            f"The interface_resistance within {table.names[table.within.argmax()]!r} has no "
+            "effect: it acts where two particles overlap, and none do. For a film on each "
+            f"particle, give it against {table.names[0]!r}."
+        )
+    idle = table.resistance > 0
+    if not idle.any():
+        return
     present = np.array([geometry.volume_fractions[phase] > 0 for phase in geometry.phases])
     idle &= present & present[:, None]
     for one, other in (pairs.T for pairs in _neighbors(geometry)):

@@ -1,4 +1,4 @@
-"""Periodic cells of circles or spheres, by harmonic series matched on their surfaces."""
+"""Periodic cells of circles, and cells of spheres, by harmonic series matched on their surfaces."""
 
 from effcond.collocation.method import objection, solve, suits
 
@@ -6,4 +6,6 @@ __all__ = ["objection", "solve", "suits"]
 
 # If it misses tol, "auto" tries the next method too: in a tight gap elements may do better.
 HAS_FALLBACK = True
+TAKES_PARTLY_PERIODIC = True
+JOINS_PARTICLES = True  # by a resistance within their phase
 COUNTS_ROUNDING = True  # its error covers the rounding of a thin coat's radii

@@ -1,9 +1,9 @@
-"""What the entry point calls: which cells the method takes, and its three schemes as Results."""
+"""What the entry point calls: which cells the method takes, and its schemes as Results."""
 
-import dataclasses
 import math
+from dataclasses import replace
 from types import ModuleType
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from effcond.collocation import series
 from effcond.collocation.fibers import papers
 from effcond.collocation.fibers import stable as for_fibers
 from effcond.collocation.fibers.cell import Fibers
+from effcond.collocation.mirrors import mirrored
 from effcond.collocation.particles import Particles
 from effcond.collocation.series import Multipoles, Step
 from effcond.errors import InputError
@@ -26,6 +27,10 @@ from effcond.support.progress import bar
 from effcond.support.types import Array, Scheme
 
 _SMALLEST = 1e-9  # sum of two radii, in sides of the cell; below it the lattice sums can overflow
+_DEEPEST = 0.1  # overlap of two spheres, in radii of the smaller
+_STRONGEST = 1e12  # the contrast up to which the contacts' network keeps its digits
+_FEW = 4  # spheres up to which elements are quick too
+_REACHED = 3e-3  # the tol that contacts nearly always meet
 # By dimension: the particles up to which a solve at fixed `points` is compared with a converged
 # one, and the tolerance of that. It then takes a second or so.
 _CHEAP = {2: 16, 3: 4}
@@ -34,32 +39,64 @@ _CONVERGED = {2: 1e-10, 3: 1e-7}
 
 def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
     """Why the method cannot treat this input, or None."""
-    if not isinstance(geometry, Cell) or not geometry.periodic:
-        return "it takes only a periodic Cell"
-    balls, shapes = Balls.of(geometry), "circles" if geometry.dim == 2 else "spheres"
-    if balls is None:
+    if not isinstance(geometry, Cell) or not (geometry.dim == 3 or all(geometry.periodic_axes)):
+        return "it takes only a periodic Cell, or one of spheres"
+    given, shapes = Balls.of(geometry), "circles" if geometry.dim == 2 else "spheres"
+    if given is None:
         return f"it takes only {shapes}"
     if not properties.isotropic:
         where = " in the plane" if geometry.dim == 2 else ""
         return f"it takes only conductivities that are isotropic{where}"
-    if overlap := balls.overlap():
-        return f"{shapes} must be apart or concentric, but {overlap}"
-    radii, side = balls.radii, min(geometry.size)
-    touching = 2 * radii.max(initial=0) >= side * (1 - TOUCHING)
-    if len(radii) > 1:
-        if np.partition(radii, 1)[:2].sum() < _SMALLEST * side:
-            return f"two {shapes} are smaller than {_SMALLEST:g} of the cell"
-        i, j, _, gap = balls.pairs(2 * TOUCHING * radii.max())
-        touching |= (gap <= TOUCHING * (radii[i] + radii[j])).any()
-    return f"{shapes} must be apart or concentric, but some touch" if touching else None
+    balls = mirrored(given)
+    if len(balls.radii) > 1 and np.partition(balls.radii, 1)[:2].sum() < _SMALLEST * min(
+        balls.size
+    ):
+        return f"two {shapes} are smaller than {_SMALLEST:g} of the cell"
+    if geometry.dim == 2:
+        if overlap := balls.overlap():
+            return f"circles must be apart or concentric, but {overlap}"
+        return "circles must be apart or concentric, but some touch" if _touch(balls) else None
+    limit = f"spheres may overlap by {_DEEPEST:g} of a radius, and a wall may cut off half as much"
+    if (2 - _DEEPEST * 1.001) * balls.radii.max(initial=0) > min(balls.size):
+        return (
+            f"{limit}, but inclusions[{balls.shapes[balls.radii.argmax()]}] is wider than the cell"
+        )
+    i, j, _, gap = balls.pairs(0.0)
+    depth = -gap / np.minimum(balls.radii[i], balls.radii[j])
+    if depth.max(initial=0) > _DEEPEST * 1.001:
+        first, second = (f"inclusions[{balls.shapes[end[depth.argmax()]]}]" for end in (i, j))
+        if first == second:
+            return f"{limit}, but a wall cuts deeper into {first}"
+        return f"{limit}, but {first} and {second} overlap by {depth.max():.3g} radii"
+    k = properties.scalars
+    if k.max() > 1.001 * _STRONGEST * k[0] > 0 and _touch(balls):
+        return f"spheres that touch may conduct {_STRONGEST:g} times as well as the matrix at most"
+    return None
+
+
+def _touch(balls: Balls) -> bool:
+    """Whether any of the periodic balls touch or overlap."""
+    radii = balls.radii
+    if 2 * radii.max(initial=0) >= min(balls.size) * (1 - TOUCHING):
+        return True
+    if len(radii) < 2:
+        return False
+    i, j, _, gap = balls.pairs(2 * TOUCHING * radii.max())
+    return bool((gap <= TOUCHING * (radii[i] + radii[j])).any())
 
 
 def suits(geometry: Cell, properties: PhaseTable, tol: float) -> bool:
-    """Whether the gaps are wide enough for the method to meet `tol`, and quickly."""
-    shapes = geometry.inclusions
+    """Whether no other method is likely to meet `tol` sooner."""
+    shapes, given = geometry.inclusions, Balls.of(geometry)
+    assert given is not None
     if geometry.dim == 2 and len(shapes) == 1 and shapes[0].thickness < 0.99 * min(geometry.size):
         return True  # the commonest call, spared the estimate: its order is a few hundred at most
-    particles = _particles(geometry, properties)
+    if geometry.dim == 3 and (len(given.radii) > _FEW or tol >= _REACHED):
+        return True
+    balls = mirrored(given)
+    if geometry.dim == 3 and _touch(balls):
+        return False
+    particles = _particles(balls, geometry, properties)
     return particles is None or _scheme(particles).suits(particles, tol)
 
 
@@ -73,52 +110,55 @@ def solve(
     checks.choice("scheme", scheme, get_args(Scheme))
     if points is not None:
         points = checks.count("points", points, at_least=1 if scheme == "stable" else 2)
-    cell, tol, k = request.geometry, request.tol, request.properties.scalars[0]
-    particles, dim = _particles(cell, request.properties), cell.dim
+    cell, properties, given = request.geometry, request.properties, Balls.of(request.geometry)
+    assert given is not None
+    balls, dim = mirrored(given), cell.dim
     load = request.directions[0] if request.fields else None
+    touch = dim == 3 and scheme == "stable" and _touch(balls)
+    if touch:
+        from effcond.collocation import contacts
+
+        properties = contacts.with_a_matrix(properties, balls)
+    particles, k, unit = _particles(balls, cell, properties), properties.scalars[0], min(balls.size)
     if particles is None:
-        size = tuple(length / min(cell.size) for length in cell.size)
-        field = None if load is None else uniform_field(size, np.sign(k) * np.eye(dim), load)
-        answer = _Answer(
-            np.eye(dim), np.zeros(dim), np.zeros(dim), {"unknowns": 0, "iterations": 0}, field
-        )
+        size = tuple(length / unit for length in cell.size)
+        even = None if load is None else uniform_field(size, np.sign(k) * np.eye(dim), load)
+        info, exact = {"unknowns": 0, "iterations": 0}, np.zeros((dim, dim))
+        found = Answer(np.eye(dim), exact, info, field=even, solver_error=exact)
+    elif scheme != "stable":
+        found = _published(particles, scheme, points, load)
+    elif touch or (
+        dim == 3 and not points and _scheme(particles).gains_by_resistors(particles, request.tol)
+    ):
+        from effcond.collocation import contacts
+
+        found = contacts.solve(request, particles, balls, k, points)
     else:
         with bar(request.progress, label="collocation") as steps:
-            if scheme == "stable":
-                answer = _stable(particles, tol, points, load, steps.update)
-            else:
-                answer = _published(particles, scheme, points, load)
+            found = _stable(particles, request.tol, points, load, steps.update)
 
-    tensor, converged = k * answer.tensor, None
+    tensor, converged = k * found.tensor, None
     if points is not None:  # the discretization was the caller's choice
         solved = np.where(request.wanted, tensor, np.nan)
-        converged = meets(solved, cauchy_schwarz(k * answer.solver_error), tol)
-    if field := answer.field:
+        converged = meets(solved, k * found.solver_error, request.tol)
+    if isinstance(field := found.field, GridField):
         axes = (np.linspace(0, cell.size[i], len(field.axes[i])) for i in range(dim))
-        field = GridField(tuple(axes), field.temperature, field.flux * (k / min(cell.size)))
-    error, info = cauchy_schwarz(k * answer.error), {"scheme": scheme, **answer.info}
-    found = Answer(tensor, error, info, advice=answer.advice, converged=converged, field=field)
-    return request.result("collocation", found)
+        field = GridField(tuple(axes), field.temperature, field.flux * (k / unit))
+    facts = {"scheme": scheme, **found.info}
+    answer = Answer(
+        tensor, k * found.error, facts, advice=found.advice, converged=converged, field=field
+    )
+    return request.result("collocation", answer)
 
 
-@dataclasses.dataclass(frozen=True)
-class _Answer:
-    """A scheme's answer in the units of `Particles`. The errors are those of the diagonal."""
-
-    tensor: Array
-    error: Array
-    solver_error: Array
-    info: dict[str, Any]
-    field: GridField | None
-    advice: str = ""
-
-
-def _particles(cell: Cell, properties: PhaseTable) -> Particles | None:
+def _particles(balls: Balls, cell: Cell, properties: PhaseTable) -> Particles | None:
     """None where the answer is the matrix's own: there are none, or no heat reaches them."""
-    balls = Balls.of(cell)
-    if balls is None or not balls.layers or properties.scalars[0] == 0:
+    if not balls.layers or properties.scalars[0] == 0:
         return None
-    return (Fibers if cell.dim == 2 else Particles).of(balls, properties)
+    if cell.dim == 2:
+        return Fibers.of(balls, properties)
+    walls = tuple(not periodic for periodic in cell.periodic_axes)
+    return replace(Particles.of(balls, properties), walls=walls)
 
 
 def _scheme(particles: Particles) -> ModuleType:
@@ -140,7 +180,7 @@ def _converge(particles: Particles, tol: float, step: Step) -> tuple[Multipoles,
 
 def _stable(
     particles: Particles, tol: float, points: int | None, load: int | None, step: Step
-) -> _Answer:
+) -> Answer:
     scheme, dim = _scheme(particles), len(particles.size)
     aim = tol if load is None else scheme.field_tolerance(tol)
     if points is None:
@@ -163,10 +203,15 @@ def _stable(
     advice = "Rounding sets this limit: loosen tol."
     if order == scheme.limit(particles):
         advice = scheme.TOO_CLOSE
-    return _Answer(solution.tensor, error, solver_error, info, field, advice)
+    if solution.lacked_memory:
+        advice = "A higher order needs more memory: loosen tol, or average smaller cells."
+    error, solver_error = cauchy_schwarz(error), cauchy_schwarz(solver_error)
+    return Answer(
+        solution.tensor, error, info, advice=advice, field=field, solver_error=solver_error
+    )
 
 
-def _published(fibers: Particles, scheme: str, points: int | None, load: int | None) -> _Answer:
+def _published(fibers: Particles, scheme: str, points: int | None, load: int | None) -> Answer:
     square = math.isclose(min(fibers.size), max(fibers.size), rel_tol=1e-14)
     if not (isinstance(fibers, Fibers) and len(fibers) == 1 and square):
         raise InputError(
@@ -185,7 +230,8 @@ def _published(fibers: Particles, scheme: str, points: int | None, load: int | N
     info = {"points": points, "unknowns": len(fit.coefficients), **fit.residuals()}
     advice = "The scheme has too few points or too many for it: use scheme='stable'."
     error = _distance(fibers, tensor)
-    return _Answer(tensor, error, np.minimum(error, fit.rounding), info, field, advice)
+    error, rounding = cauchy_schwarz(error), cauchy_schwarz(np.minimum(error, fit.rounding))
+    return Answer(tensor, error, info, advice=advice, field=field, solver_error=rounding)
 
 
 def _distance(particles: Particles, tensor: Array) -> Array:

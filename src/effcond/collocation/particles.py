@@ -7,7 +7,7 @@ plane and n + 1 in space. That is the only difference between the two here.
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
@@ -39,6 +39,8 @@ class Particles:
     radii: Array
     conductivity: Array
     resistance: Array
+    # Across which axes the cell was doubled by its mirror image.
+    walls: tuple[bool, ...] = field(default=(False,) * 3, kw_only=True)
 
     @classmethod
     def of(cls: type[P], balls: Balls, properties: PhaseTable) -> P:

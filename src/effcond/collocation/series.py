@@ -16,16 +16,16 @@ Paige and Saunders (1975), SIAM J. Numer. Anal. 12, 617: MINRES, which solves th
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, minres
 
 from effcond.collocation.particles import Particles
+from effcond.errors import InputError
 from effcond.support.types import Array
 
 EPSILON = float(np.finfo(float).eps)
-_RTOL = "rtol" if "rtol" in inspect.signature(minres).parameters else "tol"  # SciPy before 1.12
 _MAX_ITERATIONS = 3000
 _FAINTEST = 1e-40  # added to each |β|: far below its rounding, and yet safe to divide by
 _REFLECTIONS = np.geomspace(1, 1e6, 40)  # the images of a pair at which the order is sampled
@@ -50,6 +50,7 @@ class Multipoles:
     unknowns: int
     iterations: int = 0
     residual: float = 0.0
+    lacked_memory: bool = False  # for higher orders
 
 
 Solver = Callable[[Array, Multipoles | None], Multipoles]  # from orders and an earlier solution
@@ -58,6 +59,11 @@ Solver = Callable[[Array, Multipoles | None], Multipoles]  # from orders and an 
 def weights_of(beta: Array) -> Array:
     """√|β|, but never zero: y / √|β| still tells what a particle receives and does not answer."""
     return np.sqrt(abs(beta) + _FAINTEST)
+
+
+def relative_tolerance(solver: Callable[..., object], value: float) -> dict[str, float]:
+    """That keyword of one of SciPy's solvers, which had another name before version 1.12."""
+    return {"rtol" if "rtol" in inspect.signature(solver).parameters else "tol": value}
 
 
 def iterate(
@@ -76,7 +82,8 @@ def iterate(
     operator = LinearOperator((load.size, load.size), product, dtype=float)
     while (norm := np.linalg.norm(residual)) > wanted and iterations < _MAX_ITERATIONS:
         # MINRES measures its residual against |A| |y|, so it may stop early. Then it is restarted.
-        options = {_RTOL: 0.1 * wanted / norm, "maxiter": _MAX_ITERATIONS - iterations}
+        options = relative_tolerance(minres, 0.1 * wanted / norm)
+        options["maxiter"] = _MAX_ITERATIONS - iterations
         y = y + norm * minres(operator, residual / norm, **options)[0]
         residual = load - apply(y)
     return y, residual, iterations
@@ -112,9 +119,8 @@ def raise_orders(
 
     `truncation` gives what each particle's missing harmonics cost, at (loads, particles).
     """
-    solution = None
+    solution = solve(orders, None)
     while True:
-        solution = solve(orders, solution)
         tails, floor = truncation(particles, solution), rounding(particles, solution)
         left_out = tails.sum(axis=1)
         allowed = np.maximum(tol * abs(solution.tensor.diagonal()) - floor, floor / 4)
@@ -130,6 +136,10 @@ def raise_orders(
         more = np.log(np.maximum(4 * excess, 1.0)) / (2 * particles.decay)
         more = np.ceil(np.clip(more, 2, 0.6 * orders)).astype(int)
         orders = np.minimum(orders + rising * more, top)
+        try:
+            solution = solve(orders, solution)
+        except InputError:  # too little memory, which a solver finds before it begins
+            return replace(solution, lacked_memory=True), left_out + floor
 
 
 def last_energies(particles: Particles, solution: Multipoles, window: Array | int) -> Array:

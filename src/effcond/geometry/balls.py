@@ -36,7 +36,7 @@ class Balls:
     centers: Array  # (n, dim), wrapped along the periodic axes
     radii: Array  # (n,), outermost
     layers: tuple[tuple[tuple[float, int], ...], ...]  # (radius, index of phase), outermost first
-    shapes: tuple[int, ...]  # the outermost shape's place in cell.inclusions
+    numbers: tuple[tuple[int, ...], ...]  # each layer's place in cell.inclusions
 
     @staticmethod
     def of(cell: "Cell") -> "Balls | None":
@@ -55,6 +55,11 @@ class Balls:
         """For each axis, whether the cell repeats along it."""
         return axis_flags(self.periodic, len(self.size))
 
+    @cached_property
+    def shapes(self) -> tuple[int, ...]:
+        """The place in ``cell.inclusions`` of each outermost layer."""
+        return tuple(own[0] for own in self.numbers)
+
     def pairs(self, reach: float) -> Pairs:
         """Every pair whose gap is at most the length ``reach``."""
         n, dim = self.centers.shape
@@ -65,12 +70,7 @@ class Balls:
         if n <= FEW:
             i, copy = np.divmod(np.arange(n * len(copies)), max(len(copies), 1))
         else:
-            from scipy.spatial import cKDTree
-
-            near = cKDTree(self.centers).sparse_distance_matrix(
-                cKDTree(copies), farthest * (1 + 1e-9), output_type="ndarray"
-            )
-            i, copy = near["i"], near["j"]
+            i, copy = _near(self.centers, self.radii, copies, reach)
         shift, j = np.divmod(copy, max(n, 1))
         offset = copies[copy] - self.centers[i]
         gap = np.sqrt((offset**2).sum(axis=1)) - self.radii[i] - self.radii[j]
@@ -99,6 +99,34 @@ class Balls:
         )
 
 
+def _near(centers: Array, radii: Array, copies: Array, reach: float) -> tuple[Array, Array]:
+    """The balls and the copies whose gaps may be within ``reach``.
+
+    Each octave of radii is searched apart, so that a few large balls cost the small ones nothing.
+    """
+    from scipy.spatial import cKDTree
+
+    octave = np.log2(radii.max() / radii).astype(int)
+    around = (np.ptp(centers, axis=0) / 2 + 2 * radii.max() + reach) * (1 + 1e-9)
+    close = (abs(copies - (centers.min(axis=0) + centers.max(axis=0)) / 2) <= around).all(axis=1)
+    sizes = []
+    for members in octave == np.unique(octave)[:, None]:
+        own, copied = (
+            np.flatnonzero(members),
+            np.flatnonzero(np.resize(members, len(copies)) & close),
+        )
+        sizes.append(
+            (radii[own].max(), own, cKDTree(centers[own]), copied, cKDTree(copies[copied]))
+        )
+    found = []
+    for (first, own, tree, *_), (second, *_, copied, others) in itertools.product(sizes, sizes):
+        farthest = (first + second + reach) * (1 + 1e-9)
+        near = tree.sparse_distance_matrix(others, farthest, output_type="ndarray")
+        found.append([own[near["i"]], copied[near["j"]]])
+    i, copy = np.hstack(found)
+    return i, copy
+
+
 def _group(cell: "Cell") -> Balls:
     grid = 2**40  # centers in one square of this grid over the cell are the same center
     stacks: dict[tuple[int, ...], list[tuple[float, int, int]]] = {}
@@ -121,5 +149,5 @@ def _group(cell: "Cell") -> Balls:
         wrapped(points, size, axes),
         np.array([stack[0][0] for stack in stacks.values()]),
         tuple(tuple(layer[:2] for layer in stack) for stack in stacks.values()),
-        tuple(stack[0][2] for stack in stacks.values()),
+        tuple(tuple(layer[2] for layer in stack) for stack in stacks.values()),
     )

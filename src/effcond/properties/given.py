@@ -24,6 +24,8 @@ class Properties(Mapping[Phase, Conductivity]):
     interface_resistance
         Temperature jump over flux, in m² K/W: one number for all interfaces, or
         ``{(phase, phase): number}`` with perfect contact elsewhere. ``inf`` is debonded.
+        One number applies between unlike phases only. A pair such as ``("steel", "steel")`` gives
+        the resistance between two particles of that phase, where they overlap.
         If ``mapping`` is itself `Properties`, its resistance is the default.
 
     Examples
@@ -103,10 +105,9 @@ def _checked_resistance(
     table: dict[tuple[Phase, Phase], float] = {}
     for pair, value in given.items():
         name = f"interface_resistance[{checks.shown(pair)}]"
-        if not isinstance(pair, tuple | frozenset) or len(set(pair)) != 2 or len(pair) != 2:
+        if not isinstance(pair, tuple | frozenset) or len(pair) != 2:
             raise InputError(
-                f"{name}: each key must be a pair of two different phases, such as "
-                '("matrix", "inclusion").'
+                f'{name}: each key must be a pair of phases, such as ("matrix", "inclusion").'
             )
         a, b = (checks.phase_name(f"A phase in {name}", phase) for phase in pair)
         table[a, b] = checks.number(name, value, dimension, at_least=0, finite=False)

@@ -7,6 +7,7 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.geometry.base import Geometry
+from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
 from effcond.geometry.labels import SEGMENT_FIRST
 from effcond.properties.given import Properties
@@ -54,7 +55,10 @@ def _repeated(name: Phase, geometry: Geometry, keys: Collection[Phase]) -> bool:
 
 
 def resistance_matrix(geometry: Geometry, props: Properties, keys: dict[Phase, Phase]) -> Array:
-    """The resistance between each two phases, given their `matched_keys`."""
+    """The resistance between each two phases, given their `matched_keys`.
+
+    On the diagonal is that between two particles of one phase.
+    """
     given, n = props.interface_resistance, len(keys)
     if not given:
         return np.zeros((n, n)) if n < 100 else np.broadcast_to(0.0, (n, n))
@@ -63,6 +67,12 @@ def resistance_matrix(geometry: Geometry, props: Properties, keys: dict[Phase, P
         matrix = _by_pairs(given, props, keys)
     else:
         matrix = np.where(np.eye(n, dtype=bool), 0.0, given)
+    for phase in np.compress(matrix.diagonal() > 0, np.array(list(keys), dtype=object))[:1]:
+        if not isinstance(geometry, Cell) or phase == geometry.background:
+            raise InputError(
+                f"An interface_resistance within the phase {phase!r} acts between its particles, "
+                "and here it has none. Give it for the phase of the spheres in a Cell."
+            )
     if not geometry.size_stated and (np.isfinite(matrix) & (matrix > 0)).any():
         raise InputError(
             "An interface_resistance needs a real length, and this geometry's size is not stated. "
@@ -93,7 +103,7 @@ def _by_pairs(
         i, j = (place.get(spelled(phase)) for phase in pair)
         if i is None or j is None:  # a phase that this geometry happens not to have
             continue
-        if i == j or not (np.isnan(matrix[i, j]) or matrix[i, j] == value):
+        if not (np.isnan(matrix[i, j]) or matrix[i, j] == value):
             raise InputError(f"interface_resistance gives the pair {pair} twice. Keep one value.")
         matrix[i, j] = matrix[j, i] = value
     return np.where(np.isnan(matrix), 0.0, matrix)

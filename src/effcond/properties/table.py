@@ -33,6 +33,7 @@ class PhaseTable:
     resistance: Array  # (n, n): symmetric, zero on the diagonal, perhaps inf
     axial: Array  # (n,): in 2-D, normal to the plane; NaN where not given
     oriented: Array  # (n,): whether an orientation, or the axis of a shape, turns the tensor
+    within: Array  # (n,): the resistance between two particles of each phase
 
     @staticmethod
     def of(geometry: Geometry, props: Any) -> "PhaseTable":
@@ -48,16 +49,20 @@ class PhaseTable:
         props = as_properties(props)
         keys = matched_keys(geometry, props)
         resistance = resistance_matrix(geometry, props, keys)
+        within = resistance.diagonal().copy()
+        if within.any():
+            np.fill_diagonal(resistance, 0)
         values = [props[keys[name]] for name in names]
         if all(isinstance(k, float) for k in values):  # the usual case, kept quick
             axial = np.array(values)
             tensors = axial[:, None, None] * np.eye(geometry.dim)
-            table = PhaseTable(names, tensors, resistance, axial, np.zeros(len(names), dtype=bool))
+            oriented = np.zeros(len(names), dtype=bool)
+            table = PhaseTable(names, tensors, resistance, axial, oriented, within)
             table.__dict__.update(isotropic=True, axis_aligned=True)
             return table
         rows = [_in_geometry(geometry, name, k) for name, k in zip(names, values, strict=True)]
         tensors, axial, oriented = map(np.array, zip(*rows, strict=True))
-        return PhaseTable(names, tensors, resistance, axial, oriented)
+        return PhaseTable(names, tensors, resistance, axial, oriented, within)
 
     @property
     def scalars(self) -> Array:
@@ -90,7 +95,12 @@ class PhaseTable:
             resistance = self.resistance[np.ix_(rows, rows)]
         names = names or tuple(range(len(rows)))
         return PhaseTable(
-            names, self.tensors[rows], resistance, self.axial[rows], self.oriented[rows]
+            names,
+            self.tensors[rows],
+            resistance,
+            self.axial[rows],
+            self.oriented[rows],
+            self.within[rows],
         )
 
     def voxel_tensors(self, image: Image, where: Any = ...) -> Array:

@@ -49,7 +49,8 @@ class FarField:
             field[: weights.shape[0]] += weights @ moved.reshape(-1, loads * count)
         local = np.ascontiguousarray(field.reshape(-1, loads, count).T).view(complex)
         # Lorentz's field: the part of a periodic dipole's that is no harmonic of degree 2.
-        local[..., :2] -= 4 * math.pi / (3 * self.volume) * moments[..., :2].sum(axis=0)
+        dipoles = harmonics.span(1)
+        local[..., dipoles] -= 4 * math.pi / (3 * self.volume) * moments[..., dipoles].sum(axis=0)
         received[..., :shared] += (local * self.powers)[..., :shared]
 
 

@@ -4,12 +4,13 @@ An array of a field has four rows: the temperature, and its gradient or the flux
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from effcond.collocation.particles import Particles
-from effcond.collocation.series import Multipoles, Step
+from effcond.collocation.series import Step
 from effcond.collocation.spheres import ewald, harmonics
 from effcond.geometry.fields import GridField
 from effcond.support.types import Array
@@ -18,14 +19,25 @@ _STEPS = 32, 64  # of the grid along the side of a cube: the fewest, and the mos
 _BLOCK = 2048  # points whose harmonics stay in the cache
 
 
-def on_grid(
-    spheres: Particles, solution: Multipoles, load: int, digits: float, step: Step
-) -> GridField:
-    """The fields of a mean temperature that falls from 1 to 0 over the period along `load`.
+class Series(NamedTuple):
+    """What the spheres send and receive under one load, at (spheres, terms)."""
 
-    Terms below e^-digits are left out.
+    degrees: Array
+    sent: Array
+    received: Array
+    means: Array | None = None  # their temperatures, if heat enters at contacts
+
+
+def on_grid(
+    spheres: Particles, series: Series, load: int, digits: float, step: Step, vacuum: bool = False
+) -> GridField:
+    """The fields of a mean temperature that falls from 1 to 0 over the cell along `load`.
+
+    Mirror images of the cell, and terms below e^-digits, are left out. So is the matrix if it
+    stands for a `vacuum`.
     """
-    axes = _axes(spheres)
+    size = np.divide(spheres.size, np.add(spheres.walls, 1)).tolist()
+    axes = _axes(size, float(np.median(spheres.radius)))
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     points, tree = grid.reshape(-1, 3), cKDTree(grid.reshape(-1, 3))
     interiors = [spheres.around(tree, j, radius) for j, radius in enumerate(spheres.radius)]
@@ -33,36 +45,42 @@ def on_grid(
     for inside, _ in interiors:
         matrix[inside] = False
 
-    n = harmonics.indices(len(solution.weights))[0]
-    weights = solution.weights[n - 1, 0].T
-    scaled = solution.scaled[:, load] / np.sqrt(spheres.radius)[:, None]
-    periodic = _Periodic(spheres, weights * scaled, solution.orders, digits)
-    # At a sphere's center, the field of all the others is the mean of what it receives.
+    sent, received = np.array([series.sent, series.received]) / np.sqrt(spheres.radius)[:, None]
+    periodic = _Periodic(spheres, sent, series.degrees, digits)
     probes = np.vstack([points[matrix], spheres.positions])
     near = periodic.near(probes, step)
     near[0] += probes[:, load]
     near[1 + load] += 1
     total = periodic.smooth_on_grid(axes).reshape(4, -1)
     total[:, matrix] += near[:, : -len(spheres)]
-    means = near[0, -len(spheres) :] + periodic.smooth_at_centers()
+    if vacuum:
+        total[:] = [[np.nan], [0], [0], [0]]
+    means = series.means
+    if means is None:  # at a sphere's center, the others' field is the mean of what it receives
+        means = near[0, -len(spheres) :] + periodic.smooth_at_centers()
 
-    beta = spheres.contrast(np.arange(1, n[-1] + 1))[n - 1].T
-    received = np.where(beta < 0, scaled, -scaled) / weights
+    depths = np.zeros(len(points))
+    total[:, ~matrix] = 0
     for j, (inside, offset) in enumerate(interiors):
-        total[:, inside] = _inside(spheres, j, received[j], solution.orders[j], offset, digits)
+        own = _inside(spheres, j, received[j], series.degrees[j], offset, digits)
         # A copy of the sphere differs from it by the mean gradient times the shift.
-        total[0, inside] += means[j] + (points[inside] - offset - spheres.positions[j])[:, load]
+        own[0] += means[j] + (points[inside] - offset - spheres.positions[j])[:, load]
+        # Where two spheres overlap, their fields are weighted by the depth in each.
+        depth = spheres.radius[j] * (1 + 1e-9) - np.linalg.norm(offset, axis=1)
+        np.add.at(total.T, inside, (depth * own).T)
+        np.add.at(depths, inside, depth)
         step()
-    total /= spheres.size[load]
+    total[:, ~matrix] /= depths[~matrix]
+    total /= size[load]
     return GridField(axes, 1 - total[0].reshape(grid.shape[:3]), total[1:].T.reshape(grid.shape))
 
 
-def _axes(spheres: Particles) -> tuple[Array, ...]:
+def _axes(size: list[float], radius: float) -> tuple[Array, ...]:
     """About six steps to the radius of the typical sphere."""
-    side, longest = math.prod(spheres.size) ** (1 / 3), max(spheres.size)
-    spacing = min(side / _STEPS[0], float(np.median(spheres.radius)) / 6)
+    side, longest = math.prod(size) ** (1 / 3), max(size)
+    spacing = min(side / _STEPS[0], radius / 6)
     spacing = max(spacing, side / _STEPS[1], longest / (4 * _STEPS[1]))
-    return tuple(np.linspace(0, x, 2 * max(round(x / spacing / 2), 4) + 1) for x in spheres.size)
+    return tuple(np.linspace(0, x, 2 * max(round(x / spacing / 2), 4) + 1) for x in size)
 
 
 class _Periodic:
@@ -84,6 +102,7 @@ class _Periodic:
             k = self.waves[part]
             length, phases = np.linalg.norm(k, axis=1), np.exp(-1j * spheres.positions @ k.T)
             sources = (moments.T @ phases.view(float)).view(complex)
+            self.amplitudes[part] = self.split.amplitudes(length, 0) * sources[0]
             for p, values in enumerate(harmonics.by_degree(k / length[:, None], self.low), 1):
                 own = sources[harmonics.real_span(p)]
                 total = (own[::2] * values.real + own[1::2] * values.imag).sum(axis=0)
@@ -166,6 +185,10 @@ def _series(
         shares, changes = ewald.screening(alpha * r, screened)
         degrees = harmonics.by_degree(unit, len(counts) + 1)
         below, here, block = np.ones((1, r.size)), next(degrees), np.zeros((4, r.size))
+        if screened and coefficients[0]:  # the net heat that the sphere gives off
+            value = coefficients[0].real / r
+            block[0] = value * shares[0]
+            block[1:] = value * (changes[0] - shares[0]) / (radius * r) * unit.T
         for n, count in enumerate(counts, 1):
             above, near = degrees.send(count), r[:count]
             power = near ** (n - 1) if growing else near ** -(n + 2.0)

@@ -3,7 +3,7 @@
 Harmonic (n, m) is √((2 - δ_m0) (n - m)! / (n + m)!) P_n^m(cos θ) e^(imφ), for 0 ≤ m ≤ n: Schmidt's
 normalization, without the sign of Condon and Shortley. Its real and imaginary parts are two real
 harmonics, and a coefficient c + is stands for c times the first plus s times the second. A series
-runs along the last axis of an array, by degree from 1 and then by m. Degree 1 is z, x + iy.
+runs along the last axis of an array, by degree from 0 and then by m. Degree 1 is z, x + iy.
 """
 
 import functools
@@ -19,12 +19,12 @@ from effcond.support.types import Array
 
 Degree = TypeVar("Degree", int, Array)
 
-AXES = frozen(np.array([[0, 1], [0, 1j], [1, 0]]))  # the coefficients of x, y and z
+AXES = frozen(np.array([[0, 0, 1], [0, 0, 1j], [0, 1, 0]]))  # the coefficients of x, y and z
 
 
 def count(degree: Degree) -> Degree:
     """The length of a series up to `degree`."""
-    return degree * (degree + 3) // 2
+    return (degree + 1) * (degree + 2) // 2
 
 
 def span(n: int) -> slice:
@@ -42,7 +42,7 @@ def real_span(n: int) -> slice:
 def indices(degree: int) -> tuple[Array, Array]:
     """n and m of each term of a series."""
     n, m = np.tril_indices(degree + 1)
-    return frozen(n[1:]), frozen(m[1:])
+    return frozen(n), frozen(m)
 
 
 def by_degree(directions: Array, degree: int) -> Generator[Array, int | None, None]:

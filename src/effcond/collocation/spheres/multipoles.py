@@ -10,6 +10,7 @@ Sangani and Yao (1988), J. Appl. Phys. 63, 1334: many spheres in a periodic cell
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -41,8 +42,12 @@ class System:
         self.what = f"collocation on {len(spheres)} spheres"
         self.far_memory = least_memory(spheres, tol)
         memory.require(self.far_memory, self.what, _WAY_OUT)
-        self.far = FarField(spheres, self.far_order, self.digits + 3, step)
         self.pairs = spheres.pairs(math.exp(self.digits / (self.far_order + _WEAKER)))
+
+    @cached_property
+    def far(self) -> FarField:
+        """The costly sums, which wait until the first degrees are known to fit in memory."""
+        return FarField(self.spheres, self.far_order, self.digits + 3, self.step)
 
     def _near_field(self, degrees: Array) -> NearField:
         """Each end of a pair keeps the harmonics that the other end can drive."""
@@ -61,7 +66,7 @@ class System:
             _WAY_OUT,
         )
         pairs = i[kept], j[kept], offset[kept]
-        return NearField(self.spheres, pairs, felt[:, kept], self.far_order)
+        return NearField(self.spheres, pairs, felt[:, kept], lambda a, b: a + b > self.far_order)
 
     def solve(self, degrees: Array, start: Multipoles | None) -> Multipoles:
         """The solution with these degrees, by MINRES from one of lower degrees."""
@@ -69,7 +74,8 @@ class System:
         n = harmonics.indices(top)[0]
         contrast = spheres.contrast(np.arange(1, top + 1))
         beta = contrast.T[:, None, n - 1]
-        active = np.repeat((n <= degrees[:, None])[:, None], 3, axis=1)
+        # Spheres that lie apart give off no net heat, and so have no term of degree 0.
+        active = np.repeat(((n > 0) & (n <= degrees[:, None]))[:, None], 3, axis=1)
 
         def pack(series: Array) -> Array:
             return np.broadcast_to(series, active.shape)[active]

@@ -5,6 +5,8 @@ costs degree³ where a direct translation costs degree⁴ (White and Head-Gordon
 1996). All pairs share the matrices of the three steps, and differ by diagonal factors only.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
@@ -16,13 +18,23 @@ from effcond.support.types import Array
 
 _BLOCK = 20_000  # terms in the series of one batch of pairs, which then stays in the cache
 _LIKE = 1.25  # pairs are batched if their degrees differ by less than this factor
+# A neck of angle θ fades degree n by exp(-((n - 1) θ / this)²). With more, the deepest overlaps
+# would make the energy of a pair's multipoles negative.
+_FADE = 1.5
 
 
 class NearField:
-    """The terms with l + n > `lowest`, for pairs (i, j, x_i - x_j) with a degree at each end."""
+    """The interaction of pairs (i, j, x_i - x_j), each with a degree at either end.
+
+    `kept` says of the degrees l and n whether their term belongs here, and not to the far field.
+    """
 
     def __init__(
-        self, spheres: Particles, pairs: tuple[Array, Array, Array], degrees: Array, lowest: int
+        self,
+        spheres: Particles,
+        pairs: tuple[Array, Array, Array],
+        degrees: Array,
+        kept: Callable[[Array, Array], Array],
     ) -> None:
         i, j, offset = pairs
         swap = degrees[0] < degrees[1]
@@ -32,7 +44,14 @@ class NearField:
             np.where(swap[:, None], -offset, offset),
         )
         high, low = degrees.max(axis=0), degrees.min(axis=0)
-        self.shifts = _shifts(int(high.max(initial=0)), int(low.max(initial=0)), lowest)
+        n = np.arange(high.max(initial=0) + 1)
+        partner = n[: low.max(initial=0) + 1]
+        self.shifts = [
+            (-1.0) ** (n[m:, None] + m)
+            * shift(n[m:], partner[m:], m)
+            * kept(n[m:, None], partner[m:])
+            for m in partner
+        ]
         self.batches = []
         classes = np.floor(np.log(high) / np.log(_LIKE))
         for value in np.unique(classes):
@@ -40,8 +59,9 @@ class NearField:
             members = members[np.lexsort((high[members], low[members]))]
             parts = -(-members.size * harmonics.count(high[members].max()) // _BLOCK)
             for part in np.array_split(members, min(parts, members.size)):
-                ends = ((i[part], int(high[part].max())), (j[part], int(low[part].max())))
-                self.batches.append([_End(spheres, *end, offset[part]) for end in ends])
+                first = _End(spheres, i[part], j[part], int(high[part].max()), offset[part])
+                second = _End(spheres, j[part], i[part], int(low[part].max()), offset[part])
+                self.batches.append((first, second))
 
     @staticmethod
     def memory(degrees: Array) -> float:
@@ -54,11 +74,10 @@ class NearField:
             orders = second.degree + 1  # a shift along z keeps m, so higher ones meet no partner
             from_first, from_second = first.turn(sent, orders), second.turn(sent, orders)
             at_first, at_second = np.empty_like(from_first), np.empty_like(from_second)
-            for m, shift in enumerate(self.shifts[:orders]):
-                start = max(m - 1, 0)
-                shift = shift[: first.degree - start, : second.degree - start]
-                np.matmul(shift, from_second[start:, m], out=at_first[start:, m])
-                np.matmul(shift.T, from_first[start:, m], out=at_second[start:, m])
+            for m, matrix in enumerate(self.shifts[:orders]):
+                matrix = matrix[: first.degree + 1 - m, : orders - m]
+                np.matmul(matrix, from_second[m:, m], out=at_first[m:, m])
+                np.matmul(matrix.T, from_first[m:, m], out=at_second[m:, m])
             first.turn_back(at_first, received)
             second.turn_back(at_second, received)
 
@@ -66,12 +85,15 @@ class NearField:
 class _End:
     """The spheres at one end of a batch of pairs, and the turns to the pairs' axes."""
 
-    def __init__(self, spheres: Particles, index: Array, degree: int, offset: Array) -> None:
+    def __init__(
+        self, spheres: Particles, index: Array, other: Array, degree: int, offset: Array
+    ) -> None:
         self.index, self.degree = index, degree
         n, m = harmonics.indices(degree)
         x, y, z = offset.T[:, :, None]
         steps = np.arange(degree + 1)
-        scale = (2 * spheres.radius[index, None] / np.sqrt(x**2 + y**2 + z**2)) ** (steps + 0.5)
+        radius, distance = spheres.radius[index, None], np.sqrt(x**2 + y**2 + z**2)
+        scale = reach(steps, radius, spheres.radius[other, None], distance)
         self.azimuth = (np.exp(-1j * steps * np.arctan2(y, x))[:, m] * scale[:, n])[:, None]
         self.tilt = np.exp(-1j * steps * np.arctan2(np.hypot(x, y), z))[:, None, m]
         self.azimuth, self.tilt = map(np.ascontiguousarray, (self.azimuth, self.tilt))
@@ -79,37 +101,37 @@ class _End:
         self.collect = sparse.csr_matrix((np.ones(index.size), (owner, np.arange(index.size))))
 
     def turn(self, sent: Array, orders: int) -> Array:
-        """The series on the pairs' axes, at [n - 1, m, (real or imaginary, pair, load)]."""
+        """The series on the pairs' axes, at [n, m, (real or imaginary, pair, load)]."""
         series = sent[self.index, :, : self.tilt.shape[2]]
         series *= self.azimuth
         turned = np.empty_like(series)
         before, after = _rows(series), _rows(turned)
-        for n in range(1, self.degree + 1):
+        for n in range(self.degree + 1):
             np.matmul(before[:, real_span(n)], quarter_turn(n), out=after[:, real_span(n)])
         turned *= self.tilt
-        axial = np.empty((self.degree, 2 * orders, len(after)))
-        for n in range(1, self.degree + 1):
+        axial = np.empty((self.degree + 1, 2 * orders, len(after)))
+        for n in range(self.degree + 1):
             np.matmul(
                 quarter_turn(n)[: 2 * orders],
                 after[:, real_span(n)].T,
-                out=axial[n - 1, : 2 * n + 2],
+                out=axial[n, : 2 * n + 2],
             )
-        return axial.reshape(self.degree, orders, -1)
+        return axial.reshape(self.degree + 1, orders, -1)
 
     def turn_back(self, axial: Array, received: Array) -> None:
         """The transpose of `turn`, added to what is received."""
         orders, terms = axial.shape[1], self.tilt.shape[2]
-        axial = axial.reshape(self.degree, 2 * orders, -1)
+        axial = axial.reshape(self.degree + 1, 2 * orders, -1)
         turned, series = np.empty((2, self.index.size, received.shape[1], terms), complex)
         before, after = _rows(turned), _rows(series)
-        for n in range(1, self.degree + 1):
+        for n in range(self.degree + 1):
             np.matmul(
-                axial[n - 1, : 2 * n + 2].T,
+                axial[n, : 2 * n + 2].T,
                 quarter_turn(n)[: 2 * orders],
                 out=before[:, real_span(n)],
             )
         turned *= self.tilt.conj()
-        for n in range(1, self.degree + 1):
+        for n in range(self.degree + 1):
             np.matmul(before[:, real_span(n)], quarter_turn(n).T, out=after[:, real_span(n)])
         series *= self.azimuth.conj()
         total = self.collect @ after.reshape(self.index.size, -1)
@@ -121,16 +143,31 @@ def _rows(series: Array) -> Array:
     return series.view(float).reshape(-1, 2 * series.shape[-1])
 
 
-def _shifts(high: int, low: int, lowest: int) -> list[Array]:
-    """For each m, what degree n of a sphere sends to degree l of one that lies 2 further along z.
+def shift(receiver: Array, sender: Array, m: int) -> Array:
+    """What degree n of a sphere sends to degree l of one that lies 2 away, at [l, n].
 
-    It is (-1)^(l + m) (l + n)! / √((l + m)! (l - m)! (n + m)! (n - m)!) / 2^(l + n + 1), at [l, n].
+    It is (l + n)! / √((l + m)! (l - m)! (n + m)! (n - m)!) / 2^(l + n + 1), if the z axis of each
+    points at the other.
     """
-    matrices = []
-    for m in range(low + 1):
-        n = np.arange(max(m, 1), high + 1)
-        single = (gammaln(n + m + 1) + gammaln(n - m + 1)) / 2
-        p = n[:, None] + n[n <= low]
-        logs = gammaln(p + 1) - (p + 1) * np.log(2) - single[:, None] - single[n <= low]
-        matrices.append((-1.0) ** (n[:, None] + m) * np.exp(logs) * (p > lowest))
-    return matrices
+    first, second = ((gammaln(n + m + 1) + gammaln(n - m + 1)) / 2 for n in (receiver, sender))
+    p = receiver[:, None] + sender
+    return np.exp(gammaln(p + 1) - (p + 1) * np.log(2) - first[:, None] - second)
+
+
+def reach(n: Array, radius: Array, other: Array, distance: Array) -> Array:
+    """The factor on degree n of a sphere that brings `shift` to its radius and distance."""
+    return (2 * radius / distance) ** (n + 0.5) * fading(n, radius, other, distance)
+
+
+def fading(n: Array, radius: Array, other: Array, distance: Array) -> Array:
+    """The factor by which an overlap weakens degree n of a sphere, toward the other one.
+
+    Their series would diverge. So the degrees that resolve the neck give way to its resistor.
+    """
+    return np.exp(-((np.maximum(n - 1, 0) * neck(radius, other, distance) / _FADE) ** 2))
+
+
+def neck(radius: Array, other: Array, distance: Array) -> Array:
+    """The angle from the axis to the rim of an overlap, at the center of a sphere; or 0."""
+    cap = (radius + other - distance) * (other + distance - radius) / (2 * distance)
+    return np.sqrt(2 * np.maximum(cap, 0) / radius)

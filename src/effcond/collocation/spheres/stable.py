@@ -7,7 +7,7 @@ import numpy as np
 from effcond.collocation import series
 from effcond.collocation.particles import Particles
 from effcond.collocation.series import Multipoles, Solver, Step
-from effcond.collocation.spheres import fields
+from effcond.collocation.spheres import fields, harmonics
 from effcond.collocation.spheres.multipoles import MAX_ORDER, System, least_memory
 from effcond.geometry.fields import GridField
 from effcond.support import memory
@@ -17,7 +17,9 @@ TOO_CLOSE = "The spheres are too close for collocation: use method='fem', or loo
 _SAFETY = 3.0  # on random cells, the true error then reaches about a third of the estimate
 # Symmetry can silence harmonics: a cubic array has no even ones, and may have a weak fifth.
 _WINDOW = 4
-_FEW = 4  # spheres up to which elements are quick too
+_LOOSE = 5e-3  # the tol from which resistors at the contacts do, at a low degree
+_QUICK = 100, 20  # the spheres and the order up to which the series alone are quick
+_NARROW = 0.01  # the ξ of a gap of 1e-4 radii, which is all but a contact
 
 
 def limit(spheres: Particles) -> int:
@@ -26,13 +28,18 @@ def limit(spheres: Particles) -> int:
 
 
 def suits(spheres: Particles, tol: float) -> bool:
-    """Whether no other method is likely to do better.
-
-    Among many spheres one narrow gap matters little, and a mesh would cost far more than it.
-    """
-    if len(spheres) > _FEW:
-        return memory.fits(2 * least_memory(spheres, tol))
+    """Whether the gaps are wide enough to meet `tol`."""
     return series.expected_orders(spheres, tol).max() < MAX_ORDER
+
+
+def gains_by_resistors(spheres: Particles, tol: float) -> bool:
+    """Whether spheres that lie apart are still better solved as if they touched."""
+    many = len(spheres) > _QUICK[0]
+    if tol >= _LOOSE:
+        return many or series.expected_orders(spheres, tol).max() > _QUICK[1]
+    if np.median(spheres.decay) < _NARROW and (many or not suits(spheres, _LOOSE)):
+        return True
+    return not memory.fits(2 * least_memory(spheres, tol)) and many
 
 
 def first_orders(spheres: Particles, tol: float) -> Array:
@@ -68,4 +75,10 @@ def field_tolerance(tol: float) -> float:
 def field(spheres: Particles, solution: Multipoles, load: int, tol: float, step: Step) -> GridField:
     """The temperature and the flux, as good as the solution."""
     digits = 3 - math.log(field_tolerance(min(tol, 1e-3))) / 2  # and e³ to spare
-    return fields.on_grid(spheres, solution, load, digits, step)
+    n = harmonics.indices(len(solution.weights))[0]
+    # Degree 0 has no term, so that any weight does for it.
+    weights, beta = solution.weights[n - 1, 0].T, spheres.contrast(np.arange(1, n[-1] + 1))[n - 1].T
+    scaled = solution.scaled[:, load]
+    received = np.where(beta < 0, scaled, -scaled) / weights
+    found = fields.Series(solution.orders, weights * scaled, received)
+    return fields.on_grid(spheres, found, load, digits, step)

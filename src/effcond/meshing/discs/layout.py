@@ -183,8 +183,10 @@ def _balls_within(cell: Cell) -> Balls:
     keep = np.flatnonzero(beyond < balls.radii * (1 - TOUCHING))
     if len(keep) == len(beyond):
         return balls
-    layers, shapes = tuple(balls.layers[i] for i in keep), tuple(balls.shapes[i] for i in keep)
-    return Balls(balls.size, balls.periodic, balls.centers[keep], balls.radii[keep], layers, shapes)
+    layers, numbers = tuple(balls.layers[i] for i in keep), tuple(balls.numbers[i] for i in keep)
+    return Balls(
+        balls.size, balls.periodic, balls.centers[keep], balls.radii[keep], layers, numbers
+    )
 
 
 def _clipped(balls: Balls) -> Array:

@@ -1,0 +1,126 @@
+"""The rise of the degrees, whose changes tell the error."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from effcond.collocation.contacts import lattice, system
+from effcond.collocation.contacts.bed import Bed
+from effcond.collocation.contacts.lattice import LatticeField
+from effcond.collocation.contacts.system import Solution, System
+from effcond.collocation.particles import Particles
+from effcond.collocation.spheres import fields
+from effcond.convergence import Refinement
+from effcond.geometry.fields import GridField
+from effcond.request import Answer
+from effcond.result import cauchy_schwarz, meets
+from effcond.support import memory
+from effcond.support.types import Array
+
+LEVELS = 3, 4, 6, 8, 11, 16, 22  # the degree of a typical sphere; each takes about twice the work
+_SOLVED = 0.05  # the share of tol that is left to the iteration
+# The answers swing about their limit. So the error is the larger of the changes from the two levels
+# before, with these weights on the earlier and on the later.
+_CHANGES = np.array([0.75, 1.5])
+_REMAINDER = 0.15  # the share of the remainders that their first-order estimate may miss
+_FIELD_DIGITS = 7.0  # terms below e^-7 are far smaller than what the low degrees miss
+_PAIR = 1e-3  # the relative error of the exact pairs' elements, and of the splines between them
+_ROUNDING = 0.25  # the relative change of a conductance, at most, with the logarithm of a radius
+
+
+class Degrees(Refinement[int]):
+    """A bed at rising degrees, in the units of its spheres.
+
+    Only the `wanted` entries must meet `tol`. A diagonal entry below `nothing` is 0.
+    """
+
+    def __init__(
+        self,
+        bed: Bed,
+        tol: float,
+        wanted: Array,
+        *,
+        levels: tuple[int, ...] = LEVELS,
+        nothing: float = 0.0,
+        progress: bool | None = False,
+    ) -> None:
+        super().__init__(tol, progress)
+        self.bed, self.wanted, self.planned, self.nothing = bed, wanted, levels, nothing
+        self.aim = _SOLVED * min(max(tol, _PAIR), 0.03)
+        digits = math.log(lattice.ERROR / self.aim) + 1.5
+        self.far_memory = LatticeField.memory(bed.spheres, digits)
+        memory.require(
+            self.far_memory + system.memory(bed, levels[: self.fewest][-1]),
+            f"collocation on {len(bed.spheres)} spheres",
+            "Average several smaller cells with ec.ensemble.",
+        )
+        self.far = LatticeField(bed.spheres, digits)
+        self.solution: Solution | None = None
+
+    def next_level(self) -> int | None:
+        return next(iter(self.planned[len(self.levels) :]), None)
+
+    def solve(self, level: int) -> Answer:
+        self.__dict__.pop("system", None)  # the last level's memory is needed
+        self.system = System(self.bed, self.far, level, lambda: self.bar.update(0))
+        self.solution = found = self.system.solve(self.solution, self.aim)
+        info = {
+            "order": int(found.degrees.max()),
+            "unknowns": int(((found.degrees + 1) ** 2).sum()),
+            "iterations": found.iterations,
+            "residual": found.residual,
+            "contacts": int((self.bed.gap <= 0).sum()),
+        }
+        return Answer(found.tensor, cauchy_schwarz(found.solver_error), info)
+
+    def _floor(self) -> Array:
+        """The error of the diagonal that the changes between levels do not show."""
+        found, rounding = self.solution, self.bed.rounding.sum(axis=0)
+        assert found is not None
+        # Rounded radii err by their mean, by its scatter, and to second order.
+        share = found.dissipation * rounding
+        rounded = abs(share.sum(axis=1)) + np.linalg.norm(share, axis=1) + share @ rounding
+        return (
+            found.solver_error
+            + _REMAINDER * abs(found.remainders).sum(axis=0)
+            + _PAIR * abs(found.tensor.diagonal())
+            + _ROUNDING * rounded
+        )
+
+    def limit(self) -> Answer:
+        *earlier, last = self.answers[-self.fewest :]
+        changes = [abs(answer.tensor - last.tensor) for answer in earlier]
+        change = (_CHANGES[:, None, None] * changes).max(axis=0) if earlier else np.nan
+        # Off the diagonal, a change can vanish by chance.
+        error = np.maximum(change, cauchy_schwarz((change * np.eye(3)).diagonal()))
+        conducts = last.tensor.diagonal() > self.nothing
+        kept = np.outer(conducts, conducts)
+        return replace(
+            last,
+            tensor=last.tensor * kept,
+            error=(error + cauchy_schwarz(self._floor())) * kept,
+            solver_error=last.error * kept,
+            advice="Where spheres touch or nearly, about 3e-3 is in reach: loosen tol.",
+        )
+
+    def suffices(self, limit: Answer, finer: int) -> bool:
+        return meets(np.where(self.wanted, limit.tensor, np.nan), limit.error, self.tol) or (
+            not memory.fits(self.far_memory + system.memory(self.bed, finer))
+        )
+
+    def field(self, given: Particles, load: int, vacuum: bool) -> GridField:
+        """The fields of the last level. `given` are the spheres, whose pores still have k = 0."""
+        found, equations, spheres = self.solution, self.system, self.bed.spheres
+        assert found is not None
+        stiffness, passed, _ = equations.response
+        # Inside, a sphere is as if it had no contacts and received this field.
+        received = found.inside[load] * stiffness / passed
+        sent, received = equations.series(np.array([found.sent[load], received])).swapaxes(0, 1)
+        means = found.inside[load, equations.means] / np.sqrt(spheres.radius)
+        joined = np.isin(
+            np.arange(len(spheres)), np.array([self.bed.i, self.bed.j])[:, self.bed.gap < 0]
+        )
+        spheres = replace(given, resistance=np.where(joined, spheres.resistance, given.resistance))
+        series = fields.Series(found.degrees, sent, received, means + spheres.positions[:, load])
+        return fields.on_grid(spheres, series, load, _FIELD_DIGITS, lambda: None, vacuum)
