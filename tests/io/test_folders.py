@@ -75,6 +75,11 @@ class TestStacksAmongSlices:
         with pytest.raises(ec.InputError, match="more arrays follow"):
             ec.read_image(tmp_path / "a.npy")
 
+    def test_pictures_appended_to_one_pgm_file(self, tmp_path):
+        (tmp_path / "a.pgm").write_bytes(b"".join(b"P5 14 10 255\n" + p.tobytes() for p in PAGES))
+        with pytest.raises(ec.InputError, match="several pictures"):
+            ec.read_image(tmp_path / "a.pgm")
+
     def test_names_from_a_cd(self, tmp_path):
         for z, page in enumerate(PAGES):
             tifffile.imwrite(tmp_path / f"S{z}.TIF;1", page)
@@ -119,6 +124,14 @@ class TestVolumesBesidePictures:
         with pytest.warns(UserWarning, match=r"not 'labels\.mha'.*pattern"):
             assert_whole(ec.read_image(tmp_path))
         assert_whole(ec.read_image(tmp_path / "s*.png"))
+
+    @pytest.mark.parametrize("names", [["scan.dat"], ["0.csv", "1.csv", "2.csv"]])
+    def test_raw_voxels_or_tables_beside_a_preview(self, tmp_path, names):
+        pictures(tmp_path, "view.png", [0])
+        for name in names:
+            PAGES.tofile(tmp_path / name, sep="," if name.endswith("csv") else "")
+        with pytest.raises(ec.InputError, match=names[0]):
+            ec.read_image(tmp_path)
 
     def test_a_list_of_volumes_is_not_called_damaged(self, tmp_path):
         files = [tmp_path / "1.mha", tmp_path / "2.mha"]

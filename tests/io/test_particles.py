@@ -38,6 +38,7 @@ def followed(folder, text, message):
     return read(folder, text, **{name: literal_eval(value) for name, value in pairs[::-1]})
 
 
+IN_MM = "x (mm),y (mm),z (mm),r (mm)\n" + PLAIN
 TABLES = [
     ("x,y,z,radius\n" + PLAIN, 1),
     ("x,y,z,r,note\n" + PLAIN + "4.17,5.83,6.25,1.08,Mean\n", 1),
@@ -62,6 +63,14 @@ def test_tables_as_people_save_them(tmp_path, text, unit):
     np.testing.assert_allclose(rows_of(cell), ROWS * unit)
     assert (cell.phases, cell.periodic) == (("matrix", "inclusion"), True)
     with pytest.raises(ec.InputError, match="read_particles"):
+        ec.read_image(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("heading", ["centroid-0,centroid-1,centroid-2,area", "ix,iy,iz,label"])
+def test_coordinates_of_unknown_axes(tmp_path, heading):
+    with pytest.raises(ec.InputError, match="names its x and y"):
+        read(tmp_path, f"{heading}\n{PLAIN}", 10)
+    with pytest.raises(ec.InputError, match="coordinates"):
         ec.read_image(tmp_path / "a.csv")
 
 
@@ -94,7 +103,7 @@ def test_types_circles_and_pixels(tmp_path):
 
 def test_a_size_with_a_unit(tmp_path):
     mm = pytest.importorskip("pint").UnitRegistry().mm
-    assert read(tmp_path, TABLES[3][0], 10 * mm).size == pytest.approx((0.01,) * 3)
+    assert read(tmp_path, IN_MM, 10 * mm).size == pytest.approx((0.01,) * 3)
     with pytest.raises(ec.InputError, match="the file has none"):
         read(tmp_path, TABLES[0][0], 10 * mm)
 
@@ -105,7 +114,7 @@ def test_a_size_with_a_unit(tmp_path):
         (PLAIN, 10, "no heading"),
         ("x,y,z,r\n" + PLAIN, None, "does not state its box; pass size="),
         ("x,y,z,r\n" + PLAIN, 0.01, "check size= and its unit"),
-        (TABLES[3][0], 10, r"must be in meters.*size=\(0.01, 0.01, 0.01\)"),
+        (IN_MM, 10, r"must be in meters.*size=\(0.01, 0.01, 0.01\)"),
         ("x,y,z,r (um)\n" + PLAIN, 10, "unit is unclear"),
         ("x (ly),y (ly),z (ly),r (ly)\n" + PLAIN, 10, "'ly' is unknown"),
         ("x,y,z,size\n" + PLAIN, 10, "radius or a diameter"),

@@ -106,7 +106,7 @@ def _(path):
 @writer("described.mha", 1e-6)
 def _(path):
     notes = "Comment = one\nComment = two\nImageDescription = Sample 4\nas cast, in air\n"
-    path.write_bytes(f"{notes}{META}ElementDataFile = LOCAL\n".encode() + PAGES.tobytes())
+    path.write_bytes(f"{notes}{META}ElementDataFile = LOCAL\n".encode() + PAGES.tobytes() + b"\n")
 
 
 NRRD = (
@@ -137,7 +137,7 @@ def _(path):
 def _(path):
     mrcfile.write(path, PAGES.astype(">i2" if "big" in path.name else "<i2"), voxel_size=(2, 3, 4))
     whole = path.read_bytes()
-    path.write_bytes(whole[:208] + bytes(8) + whole[216:])  # the mark and the byte order
+    path.write_bytes(whole[:208] + bytes(8) + whole[216:] + bytes(9))  # no mark, and padded
 
 
 @writer("scaled.nii", 1e-6)

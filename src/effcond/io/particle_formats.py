@@ -79,10 +79,10 @@ def _scale(unit: str) -> float:
 
 def _table(table: Table) -> Particles:
     line, headings = table.headings()
-    if not headings:
+    if not {"x", "y"} <= {heading.name for heading in headings}:
         raise InputError(
-            "no heading names its columns; put one above them, such as x, y, z, radius, with any "
-            "unit as in 'x (mm)'"
+            "no heading names its x and y; put one above the columns, such as x, y, z, radius, "
+            "with any unit as in 'x (mm)'"
         )
     rows = [row for row in table.rows[table.start :] if not any(map(_SUMMARY.fullmatch, row[1]))]
     width = len(table.rows[table.start][1])

@@ -35,6 +35,8 @@ _COLUMNS = {
     "diameter": r"d|dp|dia|diam|diameter|diametre",
     "type": r"type|typeid|phase|material|species|kind|grade",
 }
+# Headings of coordinates whose axes are not known, as from scikit-image, MATLAB or pandas.
+_OTHER_COORDINATES = re.compile(r"^i,j\b|\b(ix,iy|row,col(umn)?|x1,x2,x3,[rd]\w*|centroid\W?_?1)\b")
 
 
 class Heading(NamedTuple):
@@ -82,7 +84,7 @@ class Table:
         return _cells(line, self.delimiter)
 
     def headings(self) -> tuple[int, list[Heading]]:
-        """The number of the line above the numbers that names x and y, and its headings; or 0."""
+        """The number and the headings of the line that names coordinates; 0 if there is none."""
         width = len(self.rows[self.start][1])
         for number, line in reversed(list(enumerate(self.above, 1))):
             text = re.sub(r"(?i)^\s*[#%]+\s*((columns?|fields)\s*[:=])?", "", line)
@@ -92,8 +94,9 @@ class Table:
                 names = {heading.name for heading in found}
                 lettered = {"a", "b", "v", "w"} <= names  # a sheet's A, B, C
                 fits = len(cells) >= width - 1 if delimiter else 0 <= width - len(cells) <= 1
-                pixels = [cell.lower() for cell in cells[:2]] == ["i", "j"]
-                if fits and not lettered and ({"x", "y"} <= names or pixels):
+                joined = ",".join(cells).lower()
+                listing = delimiter == self.delimiter and _OTHER_COORDINATES.search(joined)
+                if fits and not lettered and ({"x", "y"} <= names or listing):
                     return number, found
         return 0, []
 

@@ -1,6 +1,7 @@
 """From a path to the facts of its image, by the reader of its format."""
 
 import io
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -121,11 +122,18 @@ def _open_several(source: Path, given: list[Path], request: Request) -> Scan | P
 def _volumes(source: Path, files: list[Path], slice_count: int) -> list[Path]:
     """What may be the scan, among the files that are not slices and the folders beside them."""
 
+    counts = Counter(map(suffix_of, files))
+
     def is_volume(file: Path) -> bool:
         suffix = suffix_of(file)
         if suffix in tiff.SUFFIXES:
             return tiff.is_stack(file)
-        if suffix in everyday.SUFFIXES + tables.SUFFIXES:
+        if suffix == ".dat":  # raw voxels, unless it is text
+            with file.open("rb") as stream:
+                return min(stream.read(4096), default=9) < 9
+        if suffix in tables.SUFFIXES:  # notes, unless they outnumber the slices
+            return counts[suffix] > max(slice_count, 2)
+        if suffix in everyday.SUFFIXES:
             return False
         return suffix in _UNREAD or format_of(file) is not None
 

@@ -70,6 +70,12 @@ def check_not_short(found: int, shape: Sequence[int], dtype: np.dtype) -> None:
     check_length(min(found, math.prod(shape) * dtype.itemsize), shape, dtype)
 
 
+def check_padded(found: int, shape: Sequence[int], dtype: np.dtype) -> None:
+    """As `check_length`, but allow a few bytes at the end: too few for a wrong size to explain."""
+    needed = math.prod(shape) * dtype.itemsize
+    check_length(needed if 0 < found - needed < needed / max(shape) else found, shape, dtype)
+
+
 def pickled() -> InputError:
     return InputError("it holds pickled objects, which are never loaded; save numbers instead")
 

@@ -1,5 +1,6 @@
 """PNG, BMP and the other everyday pictures, through Pillow."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,8 @@ def read(path: Path, request: Request) -> Scan:
             raise InputError(f"it is an animation of {count} frames; save them as a TIFF stack")
         mode = require("PIL.ImageMode").getmode(_READ_AS.get(picture.mode, picture.mode))
         shape = (picture.height, picture.width, len(mode.bands))
+        if picture.format == "PPM" and _has_second_picture(path, picture, np.prod(shape)):
+            raise InputError("it holds several pictures; save them as a TIFF stack")
         if picture.format == "PNG" and shape[2] > 1 and _bit_depth(path) == 16:
             # Pillow would keep only the high byte, which is zero for small labels.
             require_memory(shape, np.uint16)
@@ -62,6 +65,14 @@ def _pixels(path: Path) -> Array:
     if maxval:
         return np.rint(pixels * (maxval / (255 if maxval < 256 else 65535))).astype(pixels.dtype)
     return (pixels != 0).astype(np.uint8) if pixels.dtype == bool else pixels
+
+
+def _has_second_picture(path: Path, picture: Any, samples: int) -> bool:
+    """Netpbm allows one binary picture to follow another, and Pillow reads only the first."""
+    with path.open("rb") as file:
+        mark = file.read(2)
+        file.seek(picture.tile[0][2] + samples * (2 if picture.mode == "I" else 1))
+        return mark in (b"P5", b"P6") and re.match(mark + rb"\s+[\d#]", file.read(8)) is not None
 
 
 def _maxval(picture: Any) -> int | None:

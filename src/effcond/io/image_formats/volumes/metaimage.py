@@ -12,7 +12,14 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.io.image_formats.scan import Request, Scan, x_fastest
 from effcond.io.image_formats.spacing import meters, stated
-from effcond.io.image_formats.storage import data_file, from_binary, from_text, from_zlib
+from effcond.io.image_formats.storage import (
+    check_length,
+    check_padded,
+    data_file,
+    from_binary,
+    from_text,
+    from_zlib,
+)
 from effcond.io.image_formats.voxels import Voxels
 from effcond.io.numbers import integers, parse_exactly
 from effcond.io.source import contents, decode
@@ -119,4 +126,4 @@ def _block(file: Path, header: _Header, shape: tuple[int, ...], start: int = 0) 
         return from_zlib(lambda: file.read_bytes()[offset:], shape, dtype)
     if skip == -1:  # the voxels end the file
         offset = max(file.stat().st_size - math.prod(shape) * dtype.itemsize, start)
-    return from_binary(file, offset, shape, dtype)
+    return from_binary(file, offset, shape, dtype, check_padded if start else check_length)

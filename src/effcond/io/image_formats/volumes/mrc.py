@@ -7,7 +7,7 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.io.image_formats.scan import Request, Scan, scan_of
 from effcond.io.image_formats.spacing import in_fixed_unit
-from effcond.io.image_formats.storage import from_binary, opened
+from effcond.io.image_formats.storage import check_padded, from_binary, opened
 from effcond.support.optional import require
 
 SUFFIXES = (".mrc", ".mrcs", ".map", ".ccp4", ".rec")
@@ -34,7 +34,7 @@ def read(path: Path, request: Request) -> Scan:
         raise InputError("it is a stack of several volumes; save one")
     shape = (header.nz, header.ny, header.nx)
     start = header.nbytes + int(header.nsymbt)
-    values = from_binary(path, start, shape, dtype).transposed((2, 1, 0))
+    values = from_binary(path, start, shape, dtype, check_padded).transposed((2, 1, 0))
     cell = zip(header.cella.item(), (header.mx, header.my, header.mz), strict=True)
     lengths = [length / int(count) if count else 0.0 for length, count in cell]
     spacing = in_fixed_unit([lengths[i - 1] for i in order], 1e-10)
