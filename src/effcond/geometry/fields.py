@@ -32,6 +32,13 @@ class MeshField:
     flux: Array  # (n, dim)
 
 
+@dataclass(frozen=True, eq=False)
+class ReactingField(MeshField):
+    """The same with a degree of conversion, which is NaN where nothing reacts."""
+
+    conversion: Array  # (n,)
+
+
 Field = GridField | MeshField
 
 

@@ -6,6 +6,7 @@ from effcond.heat.conditions import Convection, Flux, Radiation, Temperature
 from effcond.heat.history import History
 from effcond.heat.material import Material
 from effcond.heat.problem import Problem
+from effcond.heat.reaction import Reaction
 from effcond.heat.solution import Solution
 from effcond.heat.table import Table
 
@@ -16,6 +17,7 @@ __all__ = [
     "Material",
     "Problem",
     "Radiation",
+    "Reaction",
     "Solution",
     "Table",
     "Temperature",

@@ -23,6 +23,7 @@ class History(Sequence[Solution]):
     ----------
     info
         The numbers of ``steps``, linear ``solves`` and ``factorizations`` that the run took.
+        With ``tol``, the last two count all of its ``passes`` of refinement.
 
     Examples
     --------
@@ -65,8 +66,13 @@ class History(Sequence[Solution]):
 
     @property
     def mesh(self) -> Mesh:
-        """The problem's mesh."""
+        """The problem's mesh; with ``tol``, the refined one."""
         return self[0].mesh
+
+    @property
+    def error(self) -> Array:
+        """`Solution.error` at each saved time."""
+        return np.array([solution.error for solution in self])
 
     def at(self, points: ArrayLike) -> Array:
         """The temperatures at points of shape ``(..., dim)``, as ``(times, ...)``."""
@@ -81,8 +87,20 @@ class History(Sequence[Solution]):
         """`Solution.heat_flow` at each saved time."""
         return np.array([solution.heat_flow(where) for solution in self])
 
+    def error_at(self, points: ArrayLike) -> Array:
+        """`Solution.error_at` at each saved time."""
+        return np.array([solution.error_at(points) for solution in self])
+
+    def heat_flow_error(self, where: Where | Condition) -> Array:
+        """`Solution.heat_flow_error` at each saved time."""
+        return np.array([solution.heat_flow_error(where) for solution in self])
+
+    def conversion_at(self, points: ArrayLike) -> Array:
+        """`Solution.conversion_at` at each saved time."""
+        return np.array([solution.conversion_at(points) for solution in self])
+
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write temperature and flux at every saved time to an ``.xdmf`` file, for ParaView."""
+        """Write the fields of every saved time to an ``.xdmf`` file, for ParaView."""
         from effcond.io.results import write_series
 
         write_series(path, self.times, (solution._field() for solution in self), self.mesh)

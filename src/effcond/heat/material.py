@@ -11,7 +11,8 @@ from effcond.errors import InputError
 from effcond.geometry.mesh import Mesh
 from effcond.heat.inputs.capacity import Enthalpy, HeatCapacity, Line, storage_of
 from effcond.heat.inputs.conductivity import Conductivity
-from effcond.heat.inputs.values import Scalar, State
+from effcond.heat.inputs.values import WITH_CONVERSION, Scalar, State
+from effcond.heat.reaction import Reaction
 from effcond.properties import Uniaxial
 from effcond.properties.curves import Swept
 from effcond.properties.matching import spelled
@@ -38,6 +39,8 @@ class Material:
     orientation
         The axis of a `Uniaxial` conductivity, or for any tensor a rotation whose columns are the
         material's axes. Constant, or a function of ``x``. By default it is the mesh's.
+    reaction
+        A `Reaction`. The conductivity and the heat capacity may then depend on its ``alpha``.
 
     Examples
     --------
@@ -52,6 +55,7 @@ class Material:
     enthalpy: Callable[..., Any] | None = None
     source: Coefficient = 0.0
     orientation: ArrayLike | Callable[..., Any] | None = None
+    reaction: Reaction | None = None
     _conductivity: Conductivity = field(init=False, repr=False)
     _storage: HeatCapacity | Enthalpy | None = field(init=False, repr=False)
     _source: Scalar = field(init=False, repr=False)
@@ -59,9 +63,14 @@ class Material:
     def __post_init__(self) -> None:
         for name in ("conductivity", "heat_capacity", "source", "orientation"):
             vars(self)[name] = checks.snapshot(getattr(self, name))
+        if not isinstance(self.reaction, Reaction | None):
+            raise InputError(
+                f"reaction must be a heat.Reaction(rate, heat), not {checks.shown(self.reaction)}"
+            )
+        allowed = WITH_CONVERSION if self.reaction else "xtT"
         vars(self).update(
-            _conductivity=Conductivity(self.conductivity, self.orientation),
-            _storage=storage_of(self.heat_capacity, self.enthalpy),
+            _conductivity=Conductivity(self.conductivity, self.orientation, allowed),
+            _storage=storage_of(self.heat_capacity, self.enthalpy, allowed),
             _source=Scalar(self.source, "source", dimension=units.HEAT_SOURCE),
         )
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
 
 from effcond.elements.outline import Outline, unjoined
 from effcond.errors import ConvergenceError, InputError
@@ -19,19 +19,19 @@ from effcond.heat.history import History
 from effcond.heat.material import Material, materials_of
 from effcond.heat.solution import Solution
 from effcond.heat.solvers import newton
+from effcond.heat.solvers.adaptive import Refinement
+from effcond.heat.solvers.analyses import Steady, Transient
+from effcond.heat.solvers.changes import SAMPLES
 from effcond.heat.solvers.clock import Clock
-from effcond.heat.solvers.initial import nodal_values
-from effcond.heat.solvers.level import first_guess, require_level
+from effcond.heat.solvers.initial import Initial, first_solution
 from effcond.heat.solvers.linear import Solver
-from effcond.heat.solvers.sampling import warn_of_cut_masks, warn_of_narrow_loads
+from effcond.heat.solvers.sampling import narrow_load, warn_of_cut_masks
 from effcond.heat.solvers.stability import Stability
 from effcond.heat.solvers.table_ranges import Extremes, warn_of_short_tables
 from effcond.support import checks, memory, units
 from effcond.support.progress import bar
-from effcond.support.types import Coefficient, MeshioMesh, Phase
+from effcond.support.types import MeshioMesh, Phase
 from effcond.support.warn import warn
-
-Initial = Coefficient | ArrayLike | Solution
 
 
 class Problem:
@@ -112,25 +112,51 @@ class Problem:
         return f"<Problem on {self.mesh!r} with {len(self.conditions)} conditions>"
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.mesh, self._body.materials, self.conditions, *self._constants
+        body = self._body
+        return body.mesh, body.materials, self.conditions, *self._constants, body.surface.drawn
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._body, self._constants = Body(*state), state[3:]
+        self._body, self._constants = Body(*state), state[3:5]
+
+    @classmethod
+    def _of(cls, *state: Any) -> Problem:
+        """From the arguments of a `Body`, which have been checked."""
+        problem = cls.__new__(cls)
+        problem.__setstate__(state)
+        return problem
+
+    def _refined(self, mesh: Mesh) -> Problem:
+        """The same on a refinement of its mesh."""
+        *state, drawn = self.__getstate__()
+        return self._of(mesh, *state[1:], drawn or self.mesh)
 
     @cached_property
     def _stand_in(self) -> tuple[Problem, bool] | None:
-        """If it does not pickle, a problem that does, and whether that has its conductivities."""
-        if checks.pickles((self._body.materials, self.conditions)):
+        return self._reduced(checks.pickles)
+
+    def _reduced(self, storable: Callable[[object], bool]) -> tuple[Problem, bool] | None:
+        """If it cannot be stored, a problem that can, and whether that has its conductivities."""
+        materials = self._body.materials
+        if storable((materials, self.conditions)):
             return None
-        bare = {
-            name: Material(material.conductivity, orientation=material.orientation)
-            for name, material in self.materials.items()
-        }
-        conducts = checks.pickles(bare)
-        return Problem(self.mesh, bare if conducts else Material(1.0)), conducts
+        conducts = all(
+            "alpha" not in m._conductivity.depends and storable((m.conductivity, m.orientation))
+            for m in materials
+        )
+        bare = tuple(
+            Material(m.conductivity, orientation=m.orientation) if conducts else Material(1.0)
+            for m in materials
+        )
+        return self._of(self.mesh, bare, (), *self.__getstate__()[3:]), conducts
 
     def steady(
-        self, *, initial: Initial | None = None, time: float = 0.0, max_iterations: int = 200
+        self,
+        *,
+        initial: Initial | None = None,
+        time: float = 0.0,
+        max_iterations: int = 200,
+        tol: float | None = None,
+        progress: bool | None = None,
     ) -> Solution:
         """Find the steady state.
 
@@ -142,6 +168,12 @@ class Problem:
             When to read the values that depend on time.
         max_iterations
             Of Newton's method, after which it raises `ConvergenceError`.
+        tol
+            Refine the mesh until `Solution.error` is within this share of the range of the
+            temperature; if that fails, warn. The cells become quadratic, and keep the shape that
+            they draw. Without ``tol`` the mesh is solved as it is, with no estimate of the error.
+        progress
+            ``None`` shows a bar on a long refinement in a terminal or a notebook.
 
         References
         ----------
@@ -149,31 +181,34 @@ class Problem:
         """
         body, time = self._body, checks.number("time", time, units.TIME)
         limit = checks.count("max_iterations", max_iterations)
-        for condition in self.conditions:
-            if condition._selection.moves:
-                body.require_selected(condition, [time])
-        T = nodal_values(body, first_guess(body, time) if initial is None else initial, time)
-        require_level(body, T, time)
-        balance = Balance(body, time)
-        T = newton.solve(balance, T, Solver(self.mesh, loads=1), limit)
-        warn_of_narrow_loads(body, T, [time])
-        warn_of_cut_masks(body, [time])
-        warn_of_short_tables(body, Extremes(T, time))
-        return Solution(self, checks.frozen(T), time)
+        if body.kinetics:
+            raise InputError(
+                "a steady state cannot tell how far a Reaction has gone: solve a transient, or "
+                "give the finished part a Material without one"
+            )
+        self._require_selected(lambda: [time])
+        if tol is None:
+            solved = Steady(initial, time, limit).lead(self)
+        else:
+            guess = None if initial is None else self._on_any_mesh(initial, time)
+            solved = Refinement(self, Steady(guess, time, limit), _checked_tol(tol)).solve(progress)
+        _warn_of_inputs(solved.saved[0], solved.extremes, [time])
+        return solved.saved[0]
 
     def transient(
         self,
         initial: Initial,
         end: float,
-        step: float,
+        step: float | None = None,
         *,
+        tol: float | None = None,
         theta: float = 0.5,
         save_every: int = 1,
         start: float | None = None,
         max_iterations: int = 200,
         progress: bool | None = None,
     ) -> History:
-        """March from an initial field to the time ``end``, by the θ-method.
+        """March from an initial field to the time ``end``.
 
         Parameters
         ----------
@@ -183,8 +218,15 @@ class Problem:
             first step on.
         end, step
             The last time, and the length of a step. The last step is shortened to fit.
+        tol
+            Refine the mesh and choose the steps, until `Solution.error` at each saved time is
+            within this share of the range of the temperature; if that fails, warn. ``step`` then
+            sets only the times that are saved. Without it the chosen steps are saved, but for the
+            first instants after a sudden change. The error of a `Solution` that is continued is
+            added to the errors, and does not count against ``tol``.
         theta
-            0 is explicit, 0.5 Crank-Nicolson, 1 implicit. An unstable step is refused.
+            Without ``tol``: 0 is explicit, 0.5 Crank-Nicolson, 1 implicit. An unstable step is
+            refused.
         save_every
             Keep the start, every so-many-th step and the end.
         start
@@ -208,19 +250,40 @@ class Problem:
         limit = checks.count("max_iterations", max_iterations)
         if start is None:
             start = initial.time if isinstance(initial, Solution) else 0.0
+        if step is None and tol is None:
+            raise InputError("a transient needs step=, or tol= to choose its steps, as in tol=1e-3")
         clock = Clock.of(start, end, step)
-        body = self._body
-        _ = body.storage  # refuses a material without a heat capacity
-        kept = (clock.count / every + 2) * (1 if every == 1 else 2) * (8 * len(body.used) + 500)
+        _ = self._body.storage  # refuses a material without a heat capacity
+        size = len(self._body.used) + (len(self._body.kinetics.heat) if self._body.kinetics else 0)
+        kept = (clock.count / every + 2) * (1 if every == 1 else 2) * (8 * size + 500)
         memory.require(kept, f"a history of {clock.count:.3g} steps", "Raise save_every.")
-        for condition in self.conditions:
-            if condition._selection.moves:
-                body.require_selected(condition, clock.times_since_zero())
-        clock.warn_of_missed_pulses(body.loads)
+        first = first_solution(self, initial, clock.start)
+        if tol is None:
+            self._require_selected(clock.times_since_zero)
+            clock.warn_of_missed_pulses(self._body.loads)
+            return self._march(first, clock, theta, every, limit, progress)
 
-        T = checks.frozen(nodal_values(body, initial, clock.start))
-        last = Solution(self, T, clock.start, _solved=False)
-        saved, done, extremes = [last], 0, Extremes(T, clock.start)
+        tol, given = _checked_tol(tol), self._on_any_mesh(initial, clock.start)
+        self._require_selected(clock.divided(SAMPLES).times_since_zero)
+        times = None if step is None else [time for time, _ in clock.steps()]
+        analysis = Transient(first, given, clock.end, times, every, limit, tol)
+        refinement = Refinement(self, analysis, tol)
+        inherited = np.nan_to_num(initial.error) if isinstance(initial, Solution) else 0.0
+        solved = refinement.solve(progress, float(inherited))
+        _warn_of_inputs(solved.saved[-1], solved.extremes, clock.divided(8).some_times(8))
+        return History(solved.saved, {"steps": solved.steps, **refinement.info})
+
+    def _march(
+        self,
+        last: Solution,
+        clock: Clock,
+        theta: float,
+        every: int,
+        limit: int,
+        progress: bool | None,
+    ) -> History:
+        """Take the steps of the θ scheme."""
+        body, saved, done, extremes = self._body, [last], 0, Extremes(last.temperature, last.time)
         solver, stability = Solver(self.mesh, self._solves(clock.count)), Stability()
 
         def history() -> History:
@@ -232,11 +295,12 @@ class Problem:
         try:
             with bar(progress, total=clock.count, label="steps") as shown:
                 for time, length in clock.steps():
-                    taken = Step(last.temperature, last.time, length, theta)
+                    taken = Step(last.temperature, last.time, length, theta, last._conversion)
                     balance = Balance(body, time, taken)
                     stability.require(balance)
                     T = newton.solve(balance, last.temperature, solver, limit)
-                    last, done = Solution(self, checks.frozen(T), time, taken), done + 1
+                    alpha, done = balance.conversion(T), done + 1
+                    last = Solution(self, checks.frozen(T), time, taken, _conversion=alpha)
                     saved += [last] * (done % every == 0)
                     extremes.include(T, time)
                     shown.update()
@@ -245,14 +309,35 @@ class Problem:
                 error.args = (f"{error}. The {done} steps done are in this error's .history",)
             vars(error)["history"] = history()
             raise
-        warn_of_narrow_loads(body, last.temperature, clock.some_times(8))
-        warn_of_cut_masks(body, clock.some_times(8))
-        warn_of_short_tables(body, extremes)
+        _warn_of_inputs(last, extremes, clock.some_times(8))
         return history()
+
+    def _require_selected(self, times: Callable[[], Iterable[float]]) -> None:
+        for condition in self.conditions:
+            if condition._selection.moves:
+                self._body.require_selected(condition, times())
+
+    def _on_any_mesh(self, initial: Initial, time: float) -> Initial:
+        """Values at the nodes become a field that a finer mesh can read."""
+        return first_solution(self, initial, time) if np.iterable(initial) else initial
 
     def _solves(self, steps: int) -> int:
         """How many solves one factorization may serve."""
         return 1 if any(c._selection.moves for c in self._body.temperatures) else steps
+
+
+def _warn_of_inputs(last: Solution, extremes: Extremes, times: list[float]) -> None:
+    """Warn of loads, masks and tables that the mesh or the run has not done justice to."""
+    body = last._problem._body
+    if message := narrow_load(body, last.temperature, times):
+        warn(message)
+    if last._error is None:  # an estimate of the error covers this
+        warn_of_cut_masks(body, times)
+    warn_of_short_tables(body, extremes)
+
+
+def _checked_tol(tol: float) -> float:
+    return checks.number("tol", tol, units.DIMENSIONLESS, above=0, at_most=1)
 
 
 def _checked_zero(absolute_zero: Any) -> float:

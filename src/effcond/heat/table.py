@@ -11,10 +11,10 @@ from effcond.errors import InputError
 from effcond.support import checks, units
 from effcond.support.types import Array
 
-Variable = Literal["T", "t"]
+Variable = Literal["T", "t", "alpha"]
 Interpolation = Literal["linear", "step"]
 
-_ARGUMENTS = {"T": units.TEMPERATURE, "t": units.TIME}
+_ARGUMENTS = {"T": units.TEMPERATURE, "t": units.TIME, "alpha": units.DIMENSIONLESS}
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -31,7 +31,8 @@ class Table:
         Equally long lists of numbers, or quantities with units, which go to SI. The arguments
         rise strictly.
     of
-        ``"T"`` if the arguments are temperatures, ``"t"`` if they are times.
+        ``"T"`` if the arguments are temperatures, ``"t"`` if they are times, ``"alpha"`` if they
+        are degrees of conversion of a `Reaction`.
     kind
         ``"linear"`` interpolates. ``"step"`` holds each value from its argument until the next.
 
@@ -59,7 +60,9 @@ class Table:
         kind: Interpolation = "linear",
     ) -> None:
         if not isinstance(of, str) or of not in get_args(Variable):
-            raise InputError(f'of={of!r}: a Table is of "T" (temperature) or of "t" (time)')
+            raise InputError(
+                f'of={of!r}: a Table is of "T" (temperature), "t" (time) or "alpha" (conversion)'
+            )
         if not isinstance(kind, str) or kind not in get_args(Interpolation):
             raise InputError(f'kind={kind!r}: a Table is "linear" or "step"')
         dimension = units.dimension_of(values)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from effcond.geometry.cell import Cell
-from effcond.geometry.fields import Field, GridField
+from effcond.geometry.fields import Field, GridField, ReactingField
 from effcond.geometry.image import Image
 from effcond.geometry.mesh import Mesh
 from effcond.geometry.reference.nodal import ELEMENTS
@@ -61,6 +61,8 @@ def frame_of(values: Field, geometry: Any = None) -> Frame:
         temperature = temperature.ravel(order="F")
         flux = flux.reshape(-1, flux.shape[-1], order="F")
     data = {"temperature": temperature, "flux": in_3d(flux)}
+    if isinstance(values, ReactingField):
+        data["conversion"] = values.conversion
     centered = isinstance(values, GridField) and values.centered
     frame = Frame(values, {} if centered else data, data if centered else {})
     index = _phase_index(values, geometry)

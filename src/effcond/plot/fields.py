@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from effcond.errors import InputError
 from effcond.geometry.base import Geometry
-from effcond.geometry.fields import Field, GridField, MeshField
+from effcond.geometry.fields import Field, GridField, MeshField, ReactingField
 from effcond.plot import canvas
 from effcond.plot.geometry import box, draw_interfaces
 from effcond.plot.sections import Plane, triangles
@@ -33,7 +34,7 @@ class Sheet:
 
     def scalar(self, show: Shown) -> Array:
         """What the colors stand for."""
-        return self.values[..., 0] if show == "temperature" else np.linalg.norm(self.flux, axis=-1)
+        return np.linalg.norm(self.flux, axis=-1) if show == "flux" else self.values[..., 0]
 
     @property
     def flux(self) -> Array:
@@ -65,6 +66,10 @@ def draw_field(
 ) -> Any:
     """Draw isotherms, or the flux's size and its streamlines, and return the axes."""
     checks.choice("show", show, get_args(Shown))
+    if show == "conversion":
+        if not isinstance(field, ReactingField):
+            raise InputError("show='conversion' is for a part whose material has a heat.Reaction")
+        field = replace(field, temperature=field.conversion)
     extent = _extent(field) if geometry is None else box(geometry)
     drawn = views(extent, geometry is None or geometry.size_stated, ax, normal, at, unit)
     sheets = [
@@ -93,7 +98,7 @@ def draw_field(
             draw_interfaces(view.ax, geometry, view.plane, color="black", lw=1.0)
         view.frame()
     if colorbar and picture is not None:
-        canvas.colorbar(drawn[-1].ax, picture, "heat flux" if show == "flux" else "temperature")
+        canvas.colorbar(drawn[-1].ax, picture, "heat flux" if show == "flux" else show)
     return axes_of(drawn)
 
 

@@ -10,6 +10,7 @@ from effcond.elements.locate import Locator
 from effcond.errors import InputError
 from effcond.geometry.mesh import Mesh
 from effcond.heat.conditions import Condition, Loss, Temperature
+from effcond.heat.equations.kinetics import Kinetics
 from effcond.heat.equations.surface import Surface
 from effcond.heat.equations.terms import Conduction, Exchange, Source, Storage, Volume
 from effcond.heat.inputs.values import Scalar, State
@@ -29,7 +30,10 @@ class Held:
 
 
 class Body:
-    """All that does not depend on the kind of analysis."""
+    """All that does not depend on the kind of analysis.
+
+    If the mesh was refined to meet a tolerance, `drawn` is the one that the user gave.
+    """
 
     def __init__(
         self,
@@ -38,10 +42,11 @@ class Body:
         conditions: Sequence[Condition],
         absolute_zero: float,
         stefan_boltzmann: float,
+        drawn: Mesh | None = None,
     ) -> None:
         self.mesh, self.materials, self.conditions = mesh, materials, conditions
         self.absolute_zero = absolute_zero
-        self.surface = Surface(mesh)
+        self.surface = Surface(mesh, drawn)
         self.used = self.surface.used
         for condition in conditions:
             self.surface.check_tolerance(condition._selection)
@@ -55,6 +60,7 @@ class Body:
         ]
         self.volume = Volume(mesh, materials, absolute_zero)
         self.conduction = Conduction(self.volume)
+        self.kinetics = Kinetics(self.volume) if any(m.reaction for m in materials) else None
         heated = any(callable(m.source) or m._source.given != 0 for m in materials)
         #: The terms that exchange heat with the outside.
         self.external: list[Source | Exchange] = [*[Source(self.volume)] * heated, *self.exchanges]
@@ -86,7 +92,7 @@ class Body:
         T = np.zeros(len(self.used))
         conductance, capacity = (
             self.conduction.tangent(T, 0),
-            self.storage.tangent((T, 0), (T, 0))[0],
+            self.storage.tangent((T, 0, None), (T, 0, None))[0],
         )
         return float((conductance.diagonal()[self.used] / capacity.diagonal()[self.used]).max())
 

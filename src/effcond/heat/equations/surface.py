@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from effcond.elements.integrals import Integrals
+from effcond.elements.locate import Locator, interpolation
 from effcond.errors import InputError
 from effcond.geometry.blocks import Block, facets, row_labels, used_nodes
 from effcond.geometry.mesh import Mesh
@@ -45,10 +47,13 @@ class Surface:
     """The outer facets of a mesh and the inner ones that have a name, each once.
 
     In `blocks`, the `region` of a facet is its number, which indexes `outer`, `cell` and `area`.
+
+    A mesh may be a refinement of the one that was `drawn`. A mask that takes a whole facet of that
+    takes all its pieces too, although their nodes need not lie on the curve that the mask tests.
     """
 
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh, self.blocks, self.count = mesh, [], 0
+    def __init__(self, mesh: Mesh, drawn: Mesh | None = None) -> None:
+        self.mesh, self.drawn, self.blocks, self.count = mesh, drawn, [], 0
         self.used = used_nodes(mesh.blocks, len(mesh.points))
         self.named: dict[Any, list[Array]] = {name: [] for name in mesh.boundaries}
         outer, cell = [], []
@@ -79,7 +84,8 @@ class Surface:
     def nodes(self, selection: Selection, t: float) -> Array:
         """A mask of the nodes selected. A function may choose inner ones."""
         if selection.function:
-            return self.used & selection.mask(self.mesh.points, t)
+            inherited = used_nodes(self.subset(self._inherited(selection, t)), len(self.used))
+            return self.used & selection.mask(self.mesh.points, t) | inherited
         return used_nodes(self.subset(self.split(selection, t)[0]), len(self.used))
 
     def split(self, selection: Selection, t: float) -> tuple[Array, Array]:
@@ -96,6 +102,7 @@ class Surface:
         whole = self._having(selected, np.all)
         sure = used_nodes(self.subset(whole & probed), len(self.used))
         whole &= probed | ~self._having(sure, np.all)
+        whole |= self._inherited(selection, t)
         return whole, (probed | self._having(selected, np.any)) & ~whole
 
     def patches(self, selection: Selection, t: float) -> list[Patch]:
@@ -156,6 +163,27 @@ class Surface:
                 raise InputError(f"the boundary {name!r} has no facets of the mesh's cells")
             chosen[np.concatenate(self.named[name])] = True
         return chosen
+
+    def _inherited(self, selection: Selection, t: float) -> Array:
+        """A mask of the pieces of those facets, as they were drawn, that are selected whole."""
+        if self.drawn is None:
+            return np.zeros(self.count, dtype=bool)
+        surface, pieces = self._pieces
+        return pieces @ surface.split(selection, t)[0]
+
+    @cached_property
+    def _pieces(self) -> tuple["Surface", sparse.csr_matrix]:
+        """The surface as it was drawn; and for each facet here, a mask of those that hold it."""
+        assert self.drawn is not None
+        surface, count = Surface(self.drawn), len(self.drawn.points)
+        x = np.concatenate([b.element.centers(self.mesh.points[b.nodes]) for b in self.blocks])
+        weights = abs(interpolation(Locator(self.drawn).find(x), len(x), count))
+        nodes = np.concatenate([block.nodes.ravel() for block in surface.blocks])
+        facet = np.concatenate([b.region.repeat(b.nodes.shape[1]) for b in surface.blocks])
+        having = sparse.csr_matrix((np.ones(len(nodes), dtype=bool), (nodes, facet)))
+        having.resize(count, surface.count)
+        # A point lies on a facet if the nodes of that facet alone give the field there.
+        return surface, (weights @ having).multiply(1 / weights.sum(axis=1)).tocsr() > 1 - 1e-9
 
     def _having(self, nodes: Array, how: Any) -> Array:
         return np.concatenate([how(nodes[block.nodes], axis=1) for block in self.blocks])

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from effcond.elements.integrals import Integrals
+from effcond.geometry.blocks import Block
 from effcond.geometry.mesh import Mesh
 from effcond.heat.conditions import Loss
 from effcond.heat.equations.surface import Patch, Surface
@@ -22,6 +23,7 @@ from effcond.heat.material import Material, Piecewise
 from effcond.support.types import Array
 
 Matrix = Any  # sparse, (nodes, nodes)
+Instant = tuple[Array, float, Array | None]  # the temperatures, their time, and any conversion
 
 
 class Volume:
@@ -34,13 +36,25 @@ class Volume:
         given = mesh.orientation
         self._orientation = None if given is None else given[self.integrals.cell]
 
-    def state(self, T: Array | None = None, t: float = 0.0) -> State:
+    def state(self, T: Array | None = None, t: float = 0.0, alpha: Array | None = None) -> State:
         x = self.integrals.x
         here = np.broadcast_to(0.0, len(x)) if T is None else self.integrals.values(T)
-        state = State(x, t, here, self.absolute_zero)
+        state = State(x, t, here, self.absolute_zero, alpha=alpha)
         if self._orientation is None:
             return state
         return state._replace(orientation=self._orientation, from_shapes=self.mesh._from_shapes)
+
+    def rms(self, values: Array) -> float:
+        """The root mean square over the body of values at the integration points."""
+        weights = self.integrals.weights
+        return float(np.sqrt(weights @ values**2 / weights.sum()))
+
+    def conversion_in(self, alpha: Array, cells: Block, numbers: Array, xi: Array) -> Array:
+        """The conversion in each of the cells with these `numbers`, at its reference point."""
+        element = cells.element
+        fit = np.linalg.pinv(element.shape(element.quadrature()[0]))
+        points = np.searchsorted(self.integrals.cell, numbers)[:, None] + np.arange(fit.shape[1])
+        return (element.shape(xi) @ fit * alpha[points]).sum(axis=1).clip(0, 1)
 
 
 class VolumeTerm:
@@ -54,8 +68,8 @@ class VolumeTerm:
         self.linear = "T" not in depends
         self.constant = depends <= {"x"}
 
-    def _state(self, T: Array, t: float) -> State:
-        return self.volume.state(None if self.linear else T, t)
+    def _state(self, T: Array, t: float, alpha: Array | None = None) -> State:
+        return self.volume.state(None if self.linear else T, t, alpha)
 
 
 class Conduction(VolumeTerm):
@@ -68,14 +82,13 @@ class Conduction(VolumeTerm):
         self._matrix = self._stiffness(volume.state()) if self.constant else None
         self._last: tuple[Array | None, Array] = (None, np.zeros(0))
 
-    def outflow(self, T: Array, t: float) -> Array:
-        flux = heat_flux(self._k(self._state(T, t)), self.integrals.gradients(T))
+    def outflow(self, T: Array, t: float, alpha: Array | None = None) -> Array:
+        flux = heat_flux(self._k(self._state(T, t, alpha)), self.integrals.gradients(T))
         return -self.integrals.flux_load(flux)
 
-    def quick_outflow(self, T: Array, t: float) -> Array:
+    def quick_outflow(self, T: Array) -> Array:
         """The same from a constant matrix, which loses digits in a very good conductor."""
-        if self._matrix is None:
-            return self.outflow(T, t)
+        assert self._matrix is not None
         # A time step needs this product twice for its initial temperatures. They are never changed
         # in place, so their identity is a safe key for the cache.
         seen, product = self._last
@@ -85,16 +98,23 @@ class Conduction(VolumeTerm):
             self._last = (T, product)
         return product
 
-    def tangent(self, T: Array, t: float) -> Matrix:
-        return self._matrix if self.constant else self._stiffness(self._state(T, t))
+    def tangent(self, T: Array, t: float, alpha: Array | None = None) -> Matrix:
+        return self._matrix if self.constant else self._stiffness(self._state(T, t, alpha))
 
-    def unsymmetric(self, T: Array, t: float) -> Matrix | None:
+    def unsymmetric(self, T: Array, t: float, alpha: Array | None) -> Matrix | None:
         """The rest of the derivative, ∫ (∇v · k' ∇T) u, which is not symmetric."""
         if self.linear:
             return None
-        change = self.each(lambda m, state: slope(m._conductivity.raw, state), self._state(T, t))
+        state = self._state(T, t, alpha)
+        change = self.each(lambda m, state: slope(m._conductivity.raw, state), state)
         velocity = -heat_flux(change, self.integrals.gradients(T))
         return self.integrals.advection(velocity) if velocity.any() else None
+
+    def dissipation(self, instant: Instant, change: Array) -> Array:
+        """∫ ∇u · k ∇u in each cell, for a change u of the temperatures."""
+        gradient = self.integrals.gradients(change)
+        density = -(heat_flux(self._k(self._state(*instant)), gradient) * gradient).sum(axis=1)
+        return np.bincount(self.integrals.cell, density * self.integrals.weights)
 
     def _k(self, state: State) -> Array:
         return self.each(lambda material, state: material._conductivity(state), state)
@@ -125,11 +145,11 @@ class Source(VolumeTerm):
 
 
 class Storage(VolumeTerm):
-    """∫ v (H(T) - H(T₀)): the heat stored over a step, whose ends are pairs (T, t)."""
+    """∫ v (H(T) - H(T₀)): the heat stored over a step."""
 
     attribute = "_storage"
 
-    def change(self, old: tuple[Array, float], new: tuple[Array, float]) -> Array:
+    def change(self, old: Instant, new: Instant) -> Array:
         if new[0] is old[0]:
             return np.zeros(len(old[0]))
         if self.constant:
@@ -138,14 +158,19 @@ class Storage(VolumeTerm):
         return self.integrals.load(self.each(lambda m, a, b: m._storage.change(a, b), *states))
 
     def tangent(
-        self, old: tuple[Array, float], new: tuple[Array, float], earlier: Line | None = None
+        self, old: Instant, new: Instant, earlier: Line | None = None, released: Array | None = None
     ) -> tuple[Matrix, Line | None]:
-        """The capacity matrix; and its line, to pass as `earlier` in the next iteration."""
-        if self.constant:
+        """The capacity matrix; and its line, to pass as `earlier` in the next iteration.
+
+        The heat that a reaction has `released` for each degree lessens the capacity. In a runaway
+        it would make it negative, so a tenth is always left.
+        """
+        if self.constant and released is None:
             return self._matrix, None
         states = self._state(*old), self._state(*new)
         slopes = self._slopes(*states, *([earlier] if earlier else []))
-        return self.integrals.mass(slopes), Line(states[1].T, slopes)
+        net = slopes if released is None else np.maximum(slopes - released, slopes / 10)
+        return self.integrals.mass(net), Line(states[1].T, slopes)
 
     @cached_property
     def _matrix(self) -> Matrix:

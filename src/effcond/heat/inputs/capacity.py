@@ -7,6 +7,7 @@ so that it cannot jump over a latent heat (Grove, 1985, section 5.9).
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,8 +35,8 @@ class Line(NamedTuple):
 class HeatCapacity:
     """Storage given by the heat capacity of unit volume."""
 
-    def __init__(self, given: Any) -> None:
-        self.value = Scalar(given, "heat_capacity", dimension=units.HEAT_CAPACITY, sign="positive")
+    def __init__(self, given: Any, allowed: Sequence[str] = "xtT") -> None:
+        self.value = Scalar(given, "heat_capacity", allowed, units.HEAT_CAPACITY, sign="positive")
         self.depends = self.value.depends
         self._latest: tuple[Any, Table] | None = None
         if isinstance(given, Table) and given.values.min() <= 0:
@@ -47,9 +48,16 @@ class HeatCapacity:
             table = self._table(old, new)
             return integral(table, new.T) - integral(table, old.T)
         rise, middle = new.T - old.T, (old.t + new.t) / 2
-        shares, weights = product_rule((1,), 31 if "T" in self.depends else 1)
-        values = (self.value(new._replace(t=middle, T=old.T + s * rise)) for s in shares[:, 0])
-        return rise * sum(weight * value for weight, value in zip(weights, values, strict=True))
+        degree = 31 if "T" in self.depends else 3 if "alpha" in self.depends else 1
+        shares, weights = product_rule((1,), degree)
+
+        def on_the_way(share: float) -> Array:
+            state = new._replace(t=middle, T=old.T + share * rise)
+            if old.alpha is not None:
+                state = state._replace(alpha=old.alpha + share * (new.alpha - old.alpha))
+            return self.value(state)
+
+        return rise * sum(w * on_the_way(s) for w, s in zip(weights, shares[:, 0], strict=True))
 
     def slope(self, old: State, new: State, earlier: Line | None = None) -> Array:
         """The derivative of `change` by the new temperature, or a chord that serves better."""
@@ -110,10 +118,12 @@ def _chord(capacity: Table, T: Array, earlier: Line) -> Array:
     return np.where(chord > 2 * tangent, chord, tangent)
 
 
-def storage_of(heat_capacity: Any, enthalpy: Any) -> HeatCapacity | Enthalpy | None:
+def storage_of(
+    heat_capacity: Any, enthalpy: Any, allowed: Sequence[str]
+) -> HeatCapacity | Enthalpy | None:
     """The storage that a material's arguments describe, if any."""
     if enthalpy is None:
-        return None if heat_capacity is None else HeatCapacity(heat_capacity)
+        return None if heat_capacity is None else HeatCapacity(heat_capacity, allowed)
     if heat_capacity is not None:
         raise InputError(
             "give heat_capacity or enthalpy, not both: the enthalpy is all the heat stored, "

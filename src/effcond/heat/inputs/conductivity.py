@@ -1,5 +1,6 @@
 """A conductivity whose entries and orientation vary from point to point."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ class Conductivity:
 
     section = False  # whether it is a 2-D result that holds only in its own plane
 
-    def __init__(self, given: Any, orientation: Any) -> None:
+    def __init__(self, given: Any, orientation: Any, allowed: Sequence[str] = "xtT") -> None:
         if is_solved(given):
             given = conductivity_of("the conductivity", given)
         self.section = isinstance(given, Section)
@@ -30,9 +31,10 @@ class Conductivity:
         if self.uniaxial:
             units.require("the conductivity", given._dimension, units.THERMAL_CONDUCTIVITY)
             for name in ("along", "across"):
-                Scalar(getattr(given, name), f"the conductivity {name} the axis", sign="positive")
+                label = f"the conductivity {name} the axis"
+                Scalar(getattr(given, name), label, allowed, sign="positive")
             given = [given.along, given.across]
-        self.value = Value(given, "the conductivity", dimension=units.THERMAL_CONDUCTIVITY)
+        self.value = Value(given, "the conductivity", allowed, units.THERMAL_CONDUCTIVITY)
         if isinstance(orientation, str):
             orientation = unit_axis(orientation)
         self.orientation = None if orientation is None else Value(orientation, "orientation", "x")

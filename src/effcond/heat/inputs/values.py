@@ -1,10 +1,10 @@
-"""Numbers, tables and functions of x, t and T, all evaluated in one way."""
+"""Numbers, tables and functions of x, t, T and alpha, all evaluated in one way."""
 
 from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from effcond.support import checks, units
 from effcond.support.digits import show
 from effcond.support.types import Array
 
+#: What a value may depend on, in a material that has a reaction.
+WITH_CONVERSION = ("alpha", "x", "t", "T")
 _WANTS_A_NUMBER = re.compile("truth value of an array|converted to Python scalars")
 
 
@@ -31,31 +33,39 @@ class State(NamedTuple):
     absolute_zero: float = 0.0
     orientation: Array | None = None  # that of the mesh, at each point
     from_shapes: bool = False  # whether it is for a `Uniaxial` alone, as `Cell.to_mesh` makes it
+    alpha: Array | None = None  # the degree of conversion (n,), where something reacts
 
     def at(self, points: Array | slice) -> State:
         orientation = None if self.orientation is None else self.orientation[points]
-        return self._replace(x=self.x[points], T=self.T[points], orientation=orientation)
+        alpha = None if self.alpha is None else self.alpha[points]
+        x, T = self.x[points], self.T[points]
+        return self._replace(x=x, T=T, orientation=orientation, alpha=alpha)
 
 
 class Value:
     """A number, a `Table`, a function of some of x, t and T, or nested lists of those.
 
-    `name` is for messages, `allowed` holds the letters that it may depend on. Quantities with
+    `name` is for messages, `allowed` holds the variables that it may depend on. Quantities with
     units, given or returned, must be of the `dimension`. They go to SI, and temperatures to the
     problem's scale.
     """
 
     dimension: units.Dimension | None = None
+    depends: frozenset[str]
     had_unit = False  # of a constant or a table
 
     def __init__(
-        self, given: Any, name: str, allowed: str = "xtT", dimension: units.Dimension | None = None
+        self,
+        given: Any,
+        name: str,
+        allowed: Sequence[str] = "xtT",
+        dimension: units.Dimension | None = None,
     ) -> None:
         self.name, self.dimension = name, dimension
         self.given, self.parameters = given, {}
         if isinstance(given, Table):
             units.require(name, given._dimension, dimension)
-            self.depends, self.had_unit = frozenset(given.of), given._dimension is not None
+            self.depends, self.had_unit = frozenset([given.of]), given._dimension is not None
         elif callable(given):
             self.parameters = _parameters(given, name, allowed)
             self.depends = frozenset(self.parameters)
@@ -66,7 +76,9 @@ class Value:
             self.given = _constant(units.to_si(name, given, dimension), name)
             self.depends, self.had_unit = frozenset(), units.is_quantity(given)
         for letter in self.depends - set(allowed):
-            raise InputError(f"{name} cannot depend on {letter}, only on {', '.join(allowed)}")
+            raise InputError(
+                f"{name} cannot depend on {letter}, only on {', '.join(allowed)}{_hint(letter)}"
+            )
 
     @property
     def tables(self) -> list[Table]:
@@ -88,9 +100,8 @@ class Value:
             return _stack([entry.raw(state) for entry in self.given], self.name)
         if isinstance(self.given, Table):
             table = on_scale(self.given, state.absolute_zero)
-            return self._on_scale(
-                table(state.T if table.of == "T" else [state.t]), self.had_unit, state
-            )
+            at = [state.t] if table.of == "t" else getattr(state, table.of)
+            return self._on_scale(table(at), self.had_unit, state)
         if not callable(self.given):
             return self._on_scale(self.given[None], self.had_unit, state)
         count = len(state.x)
@@ -126,8 +137,9 @@ class Value:
         if holds.all():
             return
         point = int(np.argmin(holds.reshape(len(holds), -1).all(axis=1)))
-        here = {"x": state.x[point], "t": state.t, "T": state.T[point]}
-        places = [f"{letter} = {show(here[letter])}" for letter in "xtT" if letter in self.depends]
+        here = state.at(np.array(point))
+        letters = [letter for letter in WITH_CONVERSION if letter in self.depends]
+        places = [f"{letter} = {show(getattr(here, letter))}" for letter in letters]
         place = " at " + ", ".join(places) if places else ""
         raise OutOfRange(f"{self.name} must be {what}, but is {show(values[point])}{place}")
 
@@ -159,7 +171,7 @@ class Scalar(Value):
         self,
         given: Any,
         name: str,
-        allowed: str = "xtT",
+        allowed: Sequence[str] = "xtT",
         dimension: units.Dimension | None = None,
         *,
         sign: str = "",
@@ -202,7 +214,7 @@ def slope(function: Callable[[State], Array], state: State) -> Array:
     return np.where(np.isfinite(change), change / step, 0.0)
 
 
-def _parameters(function: Any, name: str, allowed: str) -> dict[str, bool]:
+def _parameters(function: Any, name: str, allowed: Sequence[str]) -> dict[str, bool]:
     """The letters that a function takes, and whether each must be passed by position."""
     advice = (
         f"name its parameters from {', '.join(allowed)} to say what it depends on, "
@@ -217,14 +229,21 @@ def _parameters(function: Any, name: str, allowed: str) -> dict[str, bool]:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
         raise InputError(f"{name} is a function with no signature: {advice}") from None
-    letters = {p.name: p.kind is p.POSITIONAL_ONLY for p in parameters if p.name in ("x", "t", "T")}
+    variables = {"x", "t", "T", *allowed}
+    letters = {p.name: p.kind is p.POSITIONAL_ONLY for p in parameters if p.name in variables}
     for p in parameters:
         spare = p.default is not p.empty or (
             letters and p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
         )
         if p.name not in letters and not spare:
-            raise InputError(f"{name} is a function of {p.name!r}: {advice}")
+            raise InputError(f"{name} is a function of {p.name!r}: {advice}{_hint(p.name)}")
     return letters
+
+
+def _hint(variable: str) -> str:
+    if variable != "alpha":
+        return ""
+    return ". alpha is for the conductivity and heat capacity of a Material(..., reaction=)"
 
 
 def _is_nested(given: Any) -> bool:

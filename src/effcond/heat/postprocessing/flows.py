@@ -12,9 +12,10 @@ import numpy as np
 from effcond.errors import ConvergenceWarning, InputError
 from effcond.geometry.blocks import used_nodes
 from effcond.heat.conditions import Condition, Temperature
-from effcond.heat.equations.balance import Balance
+from effcond.heat.equations.balance import Mean
+from effcond.heat.equations.body import Body
 from effcond.heat.equations.surface import Surface
-from effcond.heat.equations.terms import Exchange
+from effcond.heat.equations.terms import Exchange, Instant
 from effcond.heat.inputs.selection import Selection
 from effcond.heat.postprocessing.fluxes import facet_flows
 from effcond.support.types import Array
@@ -53,12 +54,14 @@ class Ledger:
 
 
 class Flows:
-    """The flows out of a body whose temperatures `T` satisfy `balance`."""
+    """The flows out of a body over the interval of a `mean` balance, which has this `end`."""
 
-    def __init__(self, balance: Balance, T: Array) -> None:
-        self.balance, self.T = balance, T
-        self.body, self.surface = balance.body, balance.body.surface
-        self.held = self.body.held(balance.time)
+    def __init__(self, body: Body, end: Instant, mean: Mean) -> None:
+        self.body, self.surface, self.instants = body, body.surface, mean.instants
+        self.T, self.time, self.alpha = end
+        self.held = body.held(self.time)
+        #: At a held node, the heat that enters; at the others, rounding.
+        self._residual = np.where(body.used, mean.residual, 0.0)
 
     def due_to(self, condition: Condition) -> float:
         """The heat that one of the body's conditions takes."""
@@ -68,14 +71,13 @@ class Flows:
             holders = [i for i, own in enumerate(self.body.temperatures) if own is condition]
             return float(-self._residual[self.held.nodes[np.isin(self.held.holder, holders)]].sum())
         exchange = next(e for e in self.body.exchanges if e.loss.condition is condition)
-        instants = self.balance.instants(self.T)
-        return float(sum(weight * exchange.outflow(T, t).sum() for weight, T, t in instants))
+        return float(sum(weight * exchange.outflow(T, t).sum() for weight, T, t in self.instants))
 
     def through(self, selection: Selection) -> float:
         """The heat that leaves through a selection, whatever the conditions on it."""
-        share = self.surface.coverage(selection, self.balance.time)
-        flow = self.ledger.through_held(self.surface, selection, self.balance.time, share)
-        for weight, T, t in self.balance.instants(self.T):
+        share = self.surface.coverage(selection, self.time)
+        flow = self.ledger.through_held(self.surface, selection, self.time, share)
+        for weight, T, t in self.instants:
             then = self.surface.coverage(selection, t) if selection.moves else share
             flow += weight * sum(self._lost(e, selection, then, T, t) for e in self.body.exchanges)
         return float(flow)
@@ -95,13 +97,13 @@ class Flows:
 
     def warn_of_rounding(self) -> None:
         """Warn if the flows do not add up, as when they follow from differences of 1e-16."""
-        T, t, used = self.T, self.balance.time, self.body.used
+        T, t, used = self.T, self.time, self.body.used
         lost = abs(self._residual[self.held.free].sum())
         crossing = np.abs(self._residual[self.held.nodes]).sum()
         crossing += sum(np.abs(term.outflow(T, t)).sum() for term in self.body.external)
         if lost <= 1e-3 * crossing or np.ptp(T[used]) <= 1e-9 * np.abs(T[used]).max():
             return
-        if lost > 1e-7 * np.abs(self.body.conduction.outflow(T, t)).sum():
+        if lost > 1e-7 * np.abs(self.body.conduction.outflow(T, t, self.alpha)).sum():
             warn(
                 f"The heat flows at t = {t:g} miss their balance by {lost:.2g}, from rounding. "
                 "Keep conductivities within 1e10 of each other, and use a Temperature in place of "
@@ -112,7 +114,7 @@ class Flows:
     @cached_property
     def ledger(self) -> Ledger:
         """The flows facet by facet."""
-        surface, nodes, t = self.surface, self.held.nodes, self.balance.time
+        surface, nodes, t = self.surface, self.held.nodes, self.time
         holding, acted_on = np.zeros((2, surface.count), dtype=bool)
         for condition in self.body.temperatures:
             holding |= surface.split(condition._selection, t)[0]
@@ -121,24 +123,19 @@ class Flows:
                 acted_on |= surface.split(exchange.selection, t)[0]
         (exchanged, held), left = np.zeros((2, surface.count)), np.zeros(len(self.T))
         left[nodes] = -self._residual[nodes]
-        for weight, T, t in self.balance.instants(self.T):
+        for weight, T, t in self.instants:
             for exchange in self.body.exchanges:
                 for patch, state in exchange.states(T, t):
                     exchanged += weight * patch.by_facet(exchange.loss(state), surface.count)
             # The flux in the cells says how a node between two faces divides its heat. What that
             # misses, which vanishes as the mesh is refined, is divided by area.
             for facets in surface.subset(holding & surface.outer):
-                direct = weight * facet_flows(self.body, facets, T, t)
+                direct = weight * facet_flows(self.body, facets, (T, t, self.alpha))
                 left -= np.bincount(facets.nodes.ravel(), direct.ravel(), len(left))
                 held[facets.region] += direct.sum(axis=1)
         held += _by_area(surface, holding, left)
         loose = np.where(used_nodes(surface.subset(holding), len(left)), 0.0, left)
         return Ledger(exchanged, held, acted_on | holding, nodes, loose[nodes])
-
-    @cached_property
-    def _residual(self) -> Array:
-        """At a held node, the heat that enters; at the others, rounding."""
-        return np.where(self.body.used, self.balance.residual(self.T), 0.0)
 
 
 def _by_area(surface: Surface, among: Array, heat: Array) -> Array:

@@ -7,18 +7,19 @@ import numpy as np
 from effcond.geometry.blocks import Block, by_block, cell_numbers, cofactors, jacobians, measures
 from effcond.geometry.mesh import Mesh
 from effcond.heat.equations.body import Body
+from effcond.heat.equations.terms import Instant
 from effcond.heat.inputs.conductivity import heat_flux
 from effcond.heat.inputs.values import State
 from effcond.heat.material import Piecewise
 from effcond.support.types import Array
 
 
-def flux_in(body: Body, cells: Block, numbers: Array, xi: Array, T: Array, t: float) -> Array:
+def flux_in(body: Body, cells: Block, numbers: Array, xi: Array, instant: Instant) -> Array:
     """-k ∇T, (m, dim), in each of m cells at its reference point; one point may serve all.
 
     The cells have these `numbers` in the mesh.
     """
-    element = cells.element
+    element, (T, t, alpha) = cells.element, instant
     # At a node itself a collapsed cell has no gradient, and a winding may have no direction.
     xi = xi + 1e-9 * (element.nodes.mean(axis=0) - xi)
     shape, gradient = element.shape(xi)[:, None], element.gradient(xi)
@@ -29,14 +30,16 @@ def flux_in(body: Body, cells: Block, numbers: Array, xi: Array, T: Array, t: fl
     state = State((shape @ x)[:, 0], t, (shape * values).sum(axis=2)[:, 0], body.absolute_zero)
     if (given := body.mesh.orientation) is not None:
         state = state._replace(orientation=given[numbers], from_shapes=body.mesh._from_shapes)
+    if alpha is not None:
+        state = state._replace(alpha=body.volume.conversion_in(alpha, cells, numbers, xi))
     each = Piecewise(body.mesh, body.materials, cells.region)
     return heat_flux(each(lambda material, state: material._conductivity.raw(state), state), slope)
 
 
-def cell_fluxes(body: Body, T: Array, t: float) -> Iterator[Array]:
+def cell_fluxes(body: Body, instant: Instant) -> Iterator[Array]:
     """For each block, the flux (m, n, dim) in each of its cells at each of the cell's nodes."""
     for block, numbers in zip(body.mesh.blocks, cell_numbers(body.mesh.blocks), strict=True):
-        at_nodes = [flux_in(body, block, numbers, xi[None], T, t) for xi in block.element.nodes]
+        at_nodes = [flux_in(body, block, numbers, xi[None], instant) for xi in block.element.nodes]
         yield np.stack(at_nodes, axis=1)
 
 
@@ -49,14 +52,14 @@ def nodal_flux(mesh: Mesh, fluxes: Iterable[Array]) -> Array:
     return total / np.maximum(count, 1)[:, None]
 
 
-def facet_flows(body: Body, facets: Block, T: Array, t: float) -> Array:
+def facet_flows(body: Body, facets: Block, instant: Instant) -> Array:
     """∫ v q·n, (m, n), for each node's v on each of the surface's `facets`, from its own cell."""
     flux = np.zeros((*facets.nodes.shape, body.mesh.dim))
     numbers = body.surface.cell[facets.region]
     for rows, cells in by_block(body.mesh.blocks, numbers):
         for i, nodes in enumerate(facets.nodes[rows].T):
             xi = cells.element.nodes[(cells.nodes == nodes[:, None]).argmax(axis=1)]
-            flux[rows, i] = flux_in(body, cells, numbers[rows], xi, T, t)
+            flux[rows, i] = flux_in(body, cells, numbers[rows], xi, instant)
     xi, weights = facets.element.quadrature()
     shape = facets.element.shape(xi)
     along = jacobians(body.mesh.points, facets.nodes, facets.element.gradient(xi))

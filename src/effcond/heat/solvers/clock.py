@@ -15,6 +15,11 @@ from effcond.support import checks, units
 from effcond.support.warn import warn
 
 
+def resolution(start: float, end: float) -> float:
+    """The shortest step that is not lost in rounding between two times."""
+    return 1e3 * math.ulp(max(abs(start), abs(end)))
+
+
 @dataclass(frozen=True)
 class Clock:
     """`count` steps from `start` to `end`, of which the last may be short."""
@@ -25,18 +30,23 @@ class Clock:
     count: int
 
     @classmethod
-    def of(cls, start: float, end: float, step: float) -> Clock:
+    def of(cls, start: float, end: float, step: float | None) -> Clock:
+        """Without a `step` there is one, over the whole run."""
         start = checks.number("start", start, units.TIME)
         end = checks.number("end", end, units.TIME)
-        step = checks.number("step", step, units.TIME, above=0)
+        step = end - start if step is None else checks.number("step", step, units.TIME, above=0)
         if end <= start:
             raise InputError(
                 f"end={end:g} is not after the start, t = {start:g}. A run that continues a "
                 "Solution starts at its time, and end is a time too; start=0 resets the clock"
             )
-        if min(step, end - start) < 1e3 * math.ulp(max(abs(start), abs(end))):
+        if min(step, end - start) < resolution(start, end):
             raise InputError(f"step={step:g} is lost in rounding between {start:g} and {end:g}")
         return cls(start, end, step, max(1, math.ceil((end - start) / step - 1e-6)))
+
+    def divided(self, count: int) -> Clock:
+        """The same run in so many equal steps."""
+        return Clock(self.start, self.end, (self.end - self.start) / count, count)
 
     def steps(self) -> Iterator[tuple[float, float]]:
         """The end and the length of each step. Equal steps have exactly equal lengths."""

@@ -1,8 +1,9 @@
 """An initial field, from any of the forms in which it may be given."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from effcond.errors import InputError
 from effcond.heat.equations.body import Body
@@ -11,7 +12,25 @@ from effcond.heat.inputs.values import Scalar, State
 from effcond.heat.solution import Solution
 from effcond.heat.table import from_kelvin
 from effcond.support import checks, units
-from effcond.support.types import Array
+from effcond.support.types import Array, Coefficient
+
+if TYPE_CHECKING:
+    from effcond.heat.problem import Problem
+
+Initial = Coefficient | ArrayLike | Solution
+
+
+def first_solution(problem: "Problem", initial: Initial, time: float) -> Solution:
+    """The state that a transient starts from. An earlier `Solution` hands on its conversion."""
+    body = problem._body
+    alpha = body.kinetics.initial if body.kinetics else None
+    if alpha is not None and isinstance(initial, Solution) and initial._conversion is not None:
+        earlier, x = initial._conversion, body.volume.integrals.x
+        if not np.array_equal(initial._problem._body.volume.integrals.x, x):
+            earlier = initial.conversion_at(x)
+        alpha = np.where(np.isnan(earlier) | np.isnan(alpha), alpha, earlier)
+    T = checks.frozen(nodal_values(body, initial, time))
+    return Solution(problem, T, time, _solved=False, _conversion=alpha)
 
 
 def nodal_values(body: Body, initial: Any, time: float) -> Array:

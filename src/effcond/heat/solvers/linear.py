@@ -26,7 +26,7 @@ class Solver:
 
     def __init__(self, mesh: Mesh, loads: int) -> None:
         self.mesh, self.loads = mesh, loads
-        self.factorizations = self.solves = 0
+        self.factorizations = self.solves = self.matrices = 0
         self.free = np.zeros(0, dtype=bool)
         self._parts: Weighted = []
         self._inverse: Operator | None = None
@@ -40,9 +40,17 @@ class Solver:
             self.free, self._inverse, self._parts = free, None, []
         if not same(symmetric + unsymmetric, self._parts):
             self._parts, self._own, self._uses = symmetric + unsymmetric, False, 0
-            self._symmetric = total(symmetric)
+            self._symmetric, self.matrices = total(symmetric), self.matrices + 1
             self.matrix = self._symmetric + total(unsymmetric) if unsymmetric else self._symmetric
             self.diagonal = np.abs(self._symmetric.diagonal()[free])
+
+    def serves(self, free: Array) -> bool:
+        """Whether it has a matrix for these free nodes."""
+        return bool(self._parts) and np.array_equal(free, self.free)
+
+    def forget(self) -> None:
+        """Drop the factors, since the next matrix will be too different for them to help."""
+        self._inverse, self._parts = None, []
 
     def solve(self, rhs: Array, rtol: float, definite: bool) -> Array:
         """Solve to `rtol` or better. `definite` promises a symmetric positive definite matrix."""

@@ -18,6 +18,7 @@ from effcond.support.types import Array
 
 TOLERANCE = 1e-12  # of the correction still to come, relative to the range of temperature
 ROUNDING = 1e-13  # of the residual over the diagonal, relative to the largest temperature
+SLOW = 30  # if an iteration gains less than this factor, a new matrix is worth its cost
 _OVERSHOOT = (
     ". If that is an overshoot after a sudden change, pass theta=1 and use smaller cells there; a "
     "shorter step alone can make it worse"
@@ -93,6 +94,32 @@ def solve(balance: Balance, guess: Array, solver: Solver, max_iterations: int) -
         hint = _OVERSHOOT if balance.step else ""
         raise Blocked(f"on the way to {_goal(balance)}, {obstacle}{hint}") from None
     raise ConvergenceError(_failure(balance, f"within max_iterations={max_iterations}"))
+
+
+def simplified(balance: Balance, guess: Array, solver: Solver, enough: float) -> Array | None:
+    """The same from a good guess, until the correction is below `enough`; or None if that fails.
+
+    The solver's matrix is kept for as long as it serves, which spares its assembly and factors.
+    """
+    held, T = balance.body.held(balance.time), guess.copy()
+    T[held.nodes] = held.values
+    enough = max(enough, ROUNDING * np.nanmax(np.abs(T)))
+    previous, stale = np.inf, not solver.serves(held.free)
+    try:
+        for _ in range(12):
+            if stale:
+                solver.use(held.free, balance.tangent(T), balance.unsymmetric(T))
+            correction = np.zeros(len(T))
+            correction[held.free] = solver.solve(-balance.residual(T)[held.free], 1e-4, False)
+            size = float(np.abs(correction).max())
+            if size <= enough:
+                return T
+            if not size < previous / 2:
+                break
+            T, previous, stale = T + correction, size, size > previous / SLOW
+    except (OutOfRange, ConvergenceError):
+        pass
+    return None
 
 
 def _path(

@@ -21,8 +21,8 @@ CUT = 0.02
 MASK_POINTS = {1: 32, 2: 8, 3: 3}  # Gauss points along each axis of what a mask may cut
 
 
-def warn_of_narrow_loads(body: Body, T: Array, times: Sequence[float]) -> None:
-    """Warn once if a load that varies in space has another total under a finer rule."""
+def narrow_load(body: Body, T: Array, times: Sequence[float]) -> str | None:
+    """A message, if a load that varies in space has another total under a finer rule."""
     for load, blocks in _varying(body):
         if not blocks:
             continue
@@ -34,11 +34,11 @@ def warn_of_narrow_loads(body: Body, T: Array, times: Sequence[float]) -> None:
         )
         miss, scale = abs(seen - total).max(), max(size.max(), fine_size.max())
         if miss > MISS * scale:
-            warn(
+            return (
                 f"The cells are too large for {load.name}: it varies between their integration "
                 f"points, which get its total wrong by {miss / scale:.0%}. Refine the mesh there."
             )
-            return
+    return None
 
 
 def warn_of_cut_masks(body: Body, times: Sequence[float]) -> None:
@@ -54,8 +54,8 @@ def warn_of_cut_masks(body: Body, times: Sequence[float]) -> None:
             if cut > CUT * min(whole + cut, rest):
                 warn(
                     f"The mask of a Temperature cuts through {name}, and holds only their nodes, "
-                    "so the patch that is held has the wrong size and heat flow. Refine the mesh, "
-                    "or let the mask end where cells meet."
+                    "so the patch that is held has the wrong size and heat flow. Pass tol=, refine "
+                    "the mesh, or let the mask end where cells meet."
                 )
                 return
 

@@ -34,8 +34,8 @@ class Stability:
         if step is None or step.theta >= 0.5:
             return
         free = body.held(balance.time).free
-        capacity, _ = body.storage.tangent(step[:2], step[:2])
-        conductances = Balance(body, balance.start).tangent(step.temperature)
+        capacity, _ = body.storage.tangent(step.start, step.start)
+        conductances = Balance(body, balance.start, known=step.conversion).tangent(step.temperature)
         parts, moved = [*conductances, (1.0, capacity)], not np.array_equal(free, self._free)
         if not free.any() or (same(parts, self._parts) and not moved):
             return

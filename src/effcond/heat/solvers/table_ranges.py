@@ -33,6 +33,10 @@ class Extremes:
     def range(self) -> float:
         return float(np.nanmax(self.high) - np.nanmin(self.low))
 
+    def some_times(self) -> list[float]:
+        """A few times after the start, or the one time of a steady state."""
+        return np.unique(np.linspace(self.start, self.end, 9)[1:]).tolist()
+
     def at(self, nodes: Array) -> tuple[float, float]:
         """The extremes among some nodes, without an excursion that may be mere ringing."""
         fall = np.nanmin(self.initial) - np.nanmin(self.low)
