@@ -13,9 +13,6 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "examples" / "benchmar
 audit = importlib.import_module("audit")
 scans = importlib.import_module("scans")
 
-# The manual allows one problem in two hundred up to twice its error. In this one, five successive
-# networks happen to agree, and the true error is 1.1 times the estimate.
-KNOWN_MISSES = {("network", "shapes", 0)}
 MESHED = {
     "shapes",
     "contacts",
@@ -31,7 +28,7 @@ MESHED = {
     "line", range(len(audit.PLAN)), ids=[f"{m}-{family.__name__}" for family, m, _ in audit.PLAN]
 )
 def test_the_true_error_is_within_error(line, request, monkeypatch):
-    family, method, share = audit.PLAN[line]
+    family, _, share = audit.PLAN[line]
     if family.__name__ in MESHED:
         request.getfixturevalue("gmsh")
     if family.__module__ == audit.hard.__name__:  # many are beyond reach: give up early
@@ -40,8 +37,7 @@ def test_the_true_error_is_within_error(line, request, monkeypatch):
     if family.__name__ == "voxels" and not optional.available("numba"):
         pytest.skip("one of the audited solvers needs numba")
     for seed in range(1 + share // 5):
-        allowed = audit.WORST if (method, family.__name__, seed) in KNOWN_MISSES else 1
-        assert audit.audit(line, seed).ratio <= allowed
+        assert audit.audit(line, seed).ratio <= 1
 
 
 @pytest.mark.parametrize("seed", [17, 24, 31, 37, 53, 66])  # small ones, of five families

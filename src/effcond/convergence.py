@@ -4,7 +4,7 @@
 
 - `linear_limit`: smoothly and at first order, as grids over smooth surfaces do.
 - `power_law_limit`: smoothly, at a rate that has to be observed, as elements do.
-- `uneven_error`: by fits and starts, as a grid does that meets exact shapes by chance.
+- `uneven_error`: unevenly, as a grid does that meets exact shapes by chance.
 
 References
 ----------
@@ -44,7 +44,7 @@ SLOWEST = 0.1
 
 # For `uneven_error`.
 GROWTH = 1.43  # of each grid; not a root of a whole number, so that none repeats another's lines
-WINDOW = 5  # grids, which span a factor of four
+WINDOW = 6  # grids, which span a factor of six; five have been seen to agree by chance
 UNEVEN_SAFETY = 2.3  # covers the scatter seen on arrays and random packings, pores included
 
 
@@ -194,8 +194,8 @@ def uneven_error(tensors: Sequence[Array], noise: Array) -> Array:
     *earlier, last = np.array(tensors[-WINDOW:])
     if len(earlier) < WINDOW - 1:
         return abs(last) + abs(np.array(tensors) - last).max(axis=0)
-    late, early = abs(last - earlier[2]).diagonal(), abs(earlier[2] - earlier[0]).diagonal()
-    moving = late > 4 * noise.diagonal()
+    late, early = abs(last - earlier[-2]).diagonal(), abs(earlier[-2] - earlier[-4]).diagonal()
+    moving = late > 4 * noise.diagonal()  # smaller steps may be the solves' own error
     slowest = GROWTH ** (-2 * SLOWEST)
     ratio = late[moving] / np.maximum(early[moving], late[moving] / slowest)
     gain = min(GROWTH, ratio.max(initial=1e-9) ** -0.5)  # by which each grid cuts the error

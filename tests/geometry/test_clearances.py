@@ -168,7 +168,7 @@ def test_shapes_that_differ_by_rounding_go_on_solving(third, k):
     ],
 )
 def test_a_given_grid_that_misses_what_carries_the_heat_warns(cell, props):
-    with pytest.warns(UserWarning, match="thinner than a mesh"):
+    with pytest.warns(UserWarning, match="thinner than a grid step"):
         ec.effective_conductivity(cell, props, direction=0, resolution=20)
 
 

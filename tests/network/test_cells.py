@@ -94,7 +94,7 @@ def test_layers_between_nodes_are_summed_in_series():
     layers = [("a", 0.31), ("b", 0.001), ("c", 0.002), ("b", 0.687)]
     props = ec.Properties({"a": 1, "b": 1e-3, "c": 50}, {("a", "b"): 3, ("b", "c"): 70})
     expected = 1 / (0.31 + 688 + 0.002 / 50 + 2 * 3 + 2 * 70)
-    with pytest.warns(UserWarning, match="thinner than a mesh"):
+    with pytest.warns(UserWarning, match="thinner than a grid step"):
         result = network(ec.laminate(layers), props, resolution=(7, 2))
     assert result.value == pytest.approx(expected)
 

@@ -62,11 +62,12 @@ def _loss(
 def _change(cell: Cell, properties: PhaseTable, clearance: Clearance) -> float:
     """About the largest relative change of the conductivity when a clearance closes.
 
-    A layer acts in series or in parallel, by its volume times the contrast. Around a point the
-    temperature can vary as r^λ, with λ the `least_exponent` at worst, which
-    puts the share r^2λ of the energy within r. Between smooth surfaces
-    heat spreads over a width of 1 / contrast, where the gap is 1 / contrast². And an interface
-    that comes or goes takes its whole resistance along, however narrow the gap.
+    - A layer acts in series or in parallel, by its volume times the contrast.
+    - Closing a gap adds or removes up to two interfaces, with their whole resistance.
+    - Around a point the temperature can vary as r^λ, with λ the `least_exponent` at worst. That
+      puts the share r^2λ of the energy within r, on each of the gap's two sides.
+    - Between smooth surfaces the heat spreads over a width of 1 / contrast, where the gap is
+      already 1 / contrast² wide. A narrower gap matters only in proportion.
     """
     around = sorted(clearance.phases)
     k = np.linalg.eigvalsh(properties.tensors)

@@ -3,7 +3,7 @@
 The work is done on the reference cell: a chunk of cells pulls its coefficients back there, and
 one matrix product with a table of shape functions gives all its element matrices. That is the
 tensor representation of Kirby and Logg (2006), ACM Trans. Math. Softw. 32, 417. It is quickest at
-low degree; the table grows with the degree, so `fem.adaptive` and `bounds` sum over points instead.
+low degree; the table grows with the degree, so `fem.cells` and `bounds` sum over points instead.
 """
 
 from collections.abc import Callable, Iterator, Sequence

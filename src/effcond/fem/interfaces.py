@@ -168,6 +168,7 @@ def least_resistance(properties: PhaseTable, volume: float) -> tuple[float, floa
         return 0.0, 0.0
     one_cell = volume ** (1 / properties.tensors.shape[1]) / k
     least = _NEGLIGIBLE * one_cell
+    # A neglected resistance is in series with one cell at worst; 4 is a safety factor on that.
     return least, 4 * given[given <= least].max() / one_cell
 
 
@@ -208,10 +209,10 @@ def split_nodes(
 def _split(
     points: Array, nodes: Array, solid: Array, contacts: Sequence[Contacts], exposed: Array
 ) -> tuple[Array, Array]:
-    doubtful = exposed.copy()
+    may_split = exposed.copy()
     for contact in contacts:
-        doubtful[nodes[contact.one[contact.resistance > 0]]] = True
-    chosen = doubtful[nodes] & solid
+        may_split[nodes[contact.one[contact.resistance > 0]]] = True
+    chosen = may_split[nodes] & solid
     slots = np.flatnonzero(chosen)
     if not len(slots):
         return points, nodes

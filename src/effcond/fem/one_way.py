@@ -2,7 +2,7 @@
 
 A solver cannot tell no path from one that is weaker than the rounding of its best conductor. But
 whether there is a path depends on the directions in which the phases conduct, and not on how well.
-So a doubtful answer is checked on the same geometry with no contrast.
+So an answer near zero is checked on the same geometry with no contrast.
 """
 
 import dataclasses
@@ -33,13 +33,13 @@ def with_exact_zeros(
     values, axes = np.linalg.eigh(properties.tensors)
     slight = values < ROUNDING * values[:, -1:]
     k, error = result.tensor.diagonal(), result.tensor_error.diagonal()
-    doubtful = (k == 0) | (k <= 2 * error)
+    near_zero = (k == 0) | (k <= 2 * error)
     # A tensor along the axes has no rounding, so any positive entry of it counts.
     turned = np.count_nonzero(properties.tensors, axis=(1, 2)) > np.count_nonzero(
         properties.principal, axis=1
     )
     conducts = (values > 0) & ~(slight & turned[:, None])
-    if not (slight.any() and doubtful.any()):
+    if not (slight.any() and near_zero.any()):
         return result
     if values.max() <= _MODERATE * values[conducts].min() and not properties.resistance.any():
         return result

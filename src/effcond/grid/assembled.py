@@ -130,8 +130,8 @@ class Assembled(NetworkSolver):
         build = factorize if kind == "lu" else amg_cycle
         self.inverse = build(definite(matrix, network.contrast))
         # At high contrast algebraic coarsening can tie two clusters together, and so hide an error.
-        doubtful = kind == "amg" and network.contrast > 300
-        self.tree = SpanningTree(edges, network.nodes) if doubtful else None
+        needs_bound = kind == "amg" and network.contrast > 300
+        self.tree = SpanningTree(edges, network.nodes) if needs_bound else None
         self.earlier: dict[int, Array] = {}
 
     def load(self, direction: int) -> None:

@@ -159,7 +159,7 @@ def network_solver(network: Network, solver: str, loads: int, tol: float, fields
 
 
 def fallback(shape: tuple[int, ...], solver: str) -> str | None:
-    """The sturdier, dearer solver to try when this one converges poorly, if there is room."""
+    """The more robust, slower solver to try when this one converges poorly, if there is room."""
     spare = {"multigrid": "amg", "amg": "lu"}.get(solver)
     if spare is None or (spare == "lu" and bytes_needed(shape, spare) > SLOW_FACTORS):
         return None

@@ -121,7 +121,7 @@ def _bracket(elements: Elements, nips: Array | None, plates: int | None) -> Brac
         - 2 * np.einsum("mji,ij->mj", loads @ cross[:, :n, n:], fluxes)
     )
     unknowns = primal.spread.shape[1] + dual.spread.shape[1]
-    lower, upper = lower / (1 + medium.doubt), upper * (1 + medium.doubt)
+    lower, upper = lower / (1 + medium.rounding), upper * (1 + medium.rounding)
     lower, upper = (medium.unit * (bound + bound.T) / 2 for bound in (lower, upper))
     return Bracket(lower, upper, unknowns, elements, temperature @ loads.T, medium.unit * local_gap)
 

@@ -35,7 +35,7 @@ class Medium:
     #: For each of the layout's pairs of sides, the resistance over the length; zero beside a pore.
     resistance: Array
     #: The share by which rounding may have changed a tensor whose axes are oblique and unequal.
-    doubt: float
+    rounding: float
 
     @staticmethod
     def of(layout: Layout, properties: PhaseTable) -> "Medium":

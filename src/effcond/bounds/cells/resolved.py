@@ -24,7 +24,7 @@ RATE, _WIDTH, _DEGREE = 1.13, 4e-3, 1.9
 #: Where `_MANY` fibers make time matter and the target is `_LOOSE`, patches grow by this step. That
 #: leaves a third fewer, and a width of about 6e-3 at the lowest degree.
 COARSE_STEP, _LOOSE, _MANY = 1.5, 1e-2, 100
-#: The most degrees added at once, lest a rate that was measured too low cause a huge solve.
+#: The most degrees added at once, so that a rate measured too low cannot cause a huge solve.
 _MOST_ADDED = 4
 #: The patch in a cusp is at most this share of the radius, so that the first solve sees the cusp.
 _COARSEST_CUSP = 0.03

@@ -13,7 +13,7 @@ from effcond.linalg.graphs import components, unwrap
 from effcond.meshing.discs.layout import Layout
 from effcond.support.types import Array
 
-#: A weight that rounding in the matrix cannot bear. Trial fields are constant there instead.
+#: Beyond this weight, rounding would ruin the matrix. Trial fields are constant there instead.
 RIGID = 1e11
 #: A step that gains this share of the energy changes no digit of it.
 _NEGLIGIBLE = 1e-18

@@ -21,6 +21,8 @@ from effcond.request import Answer, Request
 from effcond.support.progress import bar
 from effcond.support.types import Array
 
+_NEGLIGIBLE_BIOT = 1e-12  # a resistance, over that of the whole cell
+
 
 def solve_adaptive(request: Request[Cell]) -> Answer:
     """The effective conductivity of a cell, with its total error."""
@@ -39,7 +41,7 @@ def solve_adaptive(request: Request[Cell]) -> Answer:
     # A resistance far too small to matter would still swamp the equations: count it as an error.
     best = tensors.max(axis=(1, 2))
     biot = np.minimum(resistance, 1e300) * np.minimum.outer(best, best)
-    resistance = np.where(biot < 1e-12, 0, resistance)
+    resistance = np.where(biot < _NEGLIGIBLE_BIOT, 0, resistance)
     leak = _leak(tensors)
     definite = tensors + leak[:, None, None] * np.eye(cell.dim)
     problem = Problem(size / length, periodic, definite, resistance, reduced.loads, leak)
@@ -48,7 +50,7 @@ def solve_adaptive(request: Request[Cell]) -> Answer:
         solution, passes = refine(mesh, problem, _degree(cell.dim, tol, len(mesh)), tol, shown)
 
     tensor, error = solution.tensor * conductivity + 0.0, solution.error * conductivity
-    error += biot[biot < 1e-12].max() * len(mesh) * abs(tensor)
+    error += biot[biot < _NEGLIGIBLE_BIOT].max() * len(mesh) * abs(tensor)
     info: dict[str, Any] = {
         "unknowns": max(solved.unknowns for solved in solution.nested),
         "elements": len(solution.mesh),
@@ -76,12 +78,12 @@ def _advice(solution: Approximation, one_way: bool) -> str:
         return "Rounding sets this limit. Pass a larger tol, or lessen the contrast."
     cause = "phases of high contrast meet at a corner or touch"
     if one_way:
-        cause = "a phase that conducts in some directions only casts sharp shadows"
+        cause = "a phase conducts in some directions only"
     return f"Refinement reached its limit, as it may where {cause}. Pass a larger tol."
 
 
 def _leak(tensors: Array) -> Array:
-    """Let a phase that does not conduct along some axis leak a little, or its modes are loose."""
+    """A tiny conductivity for each phase whose tensor is singular, to keep the matrix definite."""
     leak = 1e-14 * np.trace(tensors, axis1=1, axis2=2)
     leak[np.linalg.eigvalsh(tensors)[:, 0] > leak] = 0
     return leak

@@ -38,6 +38,7 @@ _LEAST_LOCAL_POWER = 0.4
 # Times λ. Half of the asymptotic 4, since a contact in series with a resistance shows only half of
 # its error in the steps.
 _CONTACT_POWER = 2.0
+_DEEP_SAFETY = 2  # safety factor on the power at a corner's tip, where the error falls slowest
 _MOST_CORRECTION = 4.0  # two estimates can be nearly equal by chance
 
 _LEVELS = 4  # to an octave of conductivity, which sets the exponent within a tenth
@@ -66,15 +67,15 @@ def remaining(mesh: Simplices, steps: Array, degree: int, exponents: Array) -> A
     """
     local = np.empty(steps.shape[1:])
     for load in range(steps.shape[2]):
-        # A corner that hides under the steps of the whole shows in those around its own vertex.
+        # A corner that does not show in the total steps does show in those around its vertex.
         around, powers = _around(mesh, steps[..., load], degree)
         local[:, load] = powers[np.arange(len(mesh)), around.argmax(axis=1)]
     sharp = _on_ridges(mesh).any(axis=1)
     local[sharp] = np.minimum(local[sharp], _RIDGE_POWER)
-    # Deep in a corner the field is the same at every scale, and a stall there is no chance.
+    # Deep in a corner the field is the same at every scale, so slow convergence there is real.
     deep = sharp & (np.abs(mesh.shape).max(axis=(1, 2)) < 1e-12)
     local[~deep] = np.maximum(local[~deep], _LEAST_LOCAL_POWER)
-    local[deep] /= 2
+    local[deep] /= _DEEP_SAFETY
     known = np.minimum(np.maximum(local, _LEAST_LOCAL_POWER), _CONTACT_POWER * exponents)
     tails = tail(np.where(np.isfinite(exponents), known, local), degree)
     errors = steps[1] * np.maximum(tails, _LEAST_TAIL[mesh.dim])
@@ -100,8 +101,8 @@ def cuts(mesh: Simplices, steps: Array, errors: Array, degree: int) -> tuple[Arr
     `steps` (2, m) are those between the degrees, summed over the loads.
     """
     dim = mesh.dim
-    # The largest errors are cut down to one level, chosen to leave what is allowed; but not so
-    # far at once that the guess of where they lie would be stale.
+    # The largest errors are all reduced to one level, chosen so that their sum is allowed. One
+    # pass aims no further than a fixed factor, since the errors move as the mesh changes.
     goal = max(0.7, errors.sum() / (1e4 if dim == 2 else 10))
     rising = np.sort(errors)
     left = np.cumsum(rising) + rising * np.arange(len(rising))[::-1] * _KEPT
@@ -152,7 +153,7 @@ def contact_exponents(
     for level in np.rint(_LEVELS * means):
         parts = facets
         for count in range(mesh.dim - 1, 0, -1):
-            parts, levels = _stars(parts, count, level, on_plate)
+            parts, levels = _contacts_at(parts, count, level, on_plate)
             own = 2 ** (levels.max(axis=1) / _LEVELS)
             if count < mesh.dim - 1:
                 # At a vertex in 3-D the short circuit shrinks with the simplex, and the exponent
@@ -170,11 +171,11 @@ def _facets(mesh: Simplices, resistance: Array, own: Array) -> Array:
     return number
 
 
-def _stars(larger: Array, count: int, level: Array, on_plate: Array) -> tuple[Array, Array]:
+def _contacts_at(larger: Array, count: int, level: Array, on_plate: Array) -> tuple[Array, Array]:
     """Number the parts of `count` vertices, given the numbers of those with one more.
 
-    The star of a part is the simplices that hold it. Also returned is, for each part, the range
-    of `level` over which the star's better conductors (and the plate) fall into several pieces.
+    A part is an edge or a vertex. Also returned, for each, is the range of conductivity `level`
+    over which good conductors (or one and a plate) touch only at that part.
     """
     dim = on_plate.shape[1] - 1
     wholes = np.array(modes.parts(dim, count + 1))
@@ -189,17 +190,17 @@ def _stars(larger: Array, count: int, level: Array, on_plate: Array) -> tuple[Ar
             for part in modes.parts(dim, count)
         ]
     ).transpose(2, 0, 1)
-    # The nodes of a star's graph are those holders, and each simplex links its own.
+    # A graph around each part: its nodes are those holders, and each simplex links its own.
     nodes, total = larger[:, holders] * (count + 1) + added, (larger.max() + 1) * (count + 1)
-    star = components(total, [(nodes[..., 1:], nodes[..., :-1])])
+    around = components(total, [(nodes[..., 1:], nodes[..., :-1])])
     grounded = nodes[abs(on_plate[:, wholes].sum(axis=-1))[:, holders] == count + 1]
-    to_plate = grounded, total + star[grounded]
+    to_plate = grounded, total + around[grounded]
 
-    split = np.zeros(star.max() + 1)
+    split = np.zeros(around.max() + 1)
     for low, high in itertools.pairwise(np.unique(level)):
         good = nodes[level >= high]
         piece = components(2 * total, [(good[..., 1:], good[..., :-1]), to_plate])
         present = np.append(good, grounded)
         first = np.unique(piece[present], return_index=True)[1]
-        split += (high - low) * (np.bincount(star[present[first]], minlength=len(split)) > 1)
-    return star[nodes[..., 0]], split[star[nodes[..., 0]]]
+        split += (high - low) * (np.bincount(around[present[first]], minlength=len(split)) > 1)
+    return around[nodes[..., 0]], split[around[nodes[..., 0]]]

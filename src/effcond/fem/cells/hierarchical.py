@@ -183,7 +183,7 @@ def solve_nested(
     counts = np.searchsorted(degree_of[order], np.arange(degree + 1), side="right")
 
     steps, noise, iterations = [], np.zeros(drops.shape[1]), 0
-    # Iterations need the start that the vertices give, to measure their error against.
+    # An iteration needs a fair start to judge its error, so linear elements are solved first.
     first = [1] if degree > 3 and counts[degree] > _DIRECT[mesh.dim] else []
     for count in counts[[*first, degree - 2, degree - 1, degree]]:
         part, heat = matrix[:count, :count], energy.imbalance(field, lift)[order[:count]]
@@ -204,8 +204,8 @@ def solve_nested(
     changes = np.array([energy.shares(step).diagonal(axis1=1, axis2=2) for step in steps[-2:]])
     noise += 16 * EPSILON * energy.magnitude(field, lift)
     shares = energy.shares(field, lift)
-    # At a contrast near 1 / EPSILON, rounding ties a good conductor to the temperature it has,
-    # and the steps fall short of the error by the strength of that tie.
+    # At a contrast near 1 / EPSILON, rounding in the matrix acts as a conductance that holds a good
+    # conductor at its present temperature. The steps then understate the error, by this much.
     tie = EPSILON * np.einsum("mii->", energy.stiffness[:, : mesh.dim + 1, : mesh.dim + 1])
     heat = np.einsum("mll->l", shares) / drops.max(axis=0) ** 2
     noise += abs(changes[-1]).sum(axis=0) * (tie / np.maximum(heat, 1e-30 * tie)) ** 2

@@ -19,7 +19,10 @@ from effcond.support.types import Array
 WORK = {2: 1.5e7, 3: 4e7}
 PASSES = 40  # the strongest corners gain only a fraction of a digit in each
 _SMALLEST = 1e-100  # a simplex's volume must not underflow
-_ALL_LEAK = 0.75  # of the heat: the rest is rounding, a tenth of the leak or less
+# If the leak carries this share of the heat, nothing else conducts: the rest is rounding.
+_ALL_LEAK = 0.75
+_BYTES = 50  # at the peak, for each entry of an element matrix
+_SUM_ROUNDING = 64 * EPSILON  # the relative error of summing the elements' energies
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ class Problem:
     tensors: Array  # (phases, dim, dim)
     resistance: Array  # (phases, phases)
     directions: tuple[int, ...]
-    leak: Array  # (phases,), the part of each of the `tensors` that only keeps it definite
+    leak: Array  # (phases,), a tiny conductivity in `tensors` that keeps a singular one definite
 
     @property
     def loads(self) -> list[int]:
@@ -62,7 +65,7 @@ def refine(
     # A cell of many shapes is allowed work in proportion.
     left = max(WORK[mesh.dim] / entries, (30 if mesh.dim == 2 else 5) * len(mesh))
     memory.require(
-        50 * entries * len(mesh),
+        _BYTES * entries * len(mesh),
         f"A mesh of {len(mesh)} elements of degree {degree}",
         'Use a smaller cell, a looser tol or method="network".',
     )
@@ -83,10 +86,10 @@ def refine(
         times, layers = estimate.cuts(mesh, solution.steps @ weights, errors, degree)
         limit = min(left / effort, 6 * len(mesh) + 2000)
         mesh = bisect(grade(replace(mesh, due=times), layers, limit), limit)
-        if not memory.fits(50 * entries * len(mesh)):
+        if not memory.fits(_BYTES * entries * len(mesh)):
             break
         finer, passes = solve(mesh, problem, degree, tol, solution), passes + 1
-        # A finer mesh can only lower the conductivity. If it does not, its cuts have met a fold.
+        # A finer mesh can only lower the conductivity. If not, bisection inverted an element.
         if ((finer.tensor - solution.tensor - solution.error / 4).diagonal() > 0).any():
             break
         solution = finer
@@ -113,11 +116,12 @@ def solve(
     shares = np.hstack([solved.shares.diagonal(axis1=1, axis2=2) for solved in nested])
     noise = np.concatenate([solved.noise for solved in nested])
     leaked, leak_error = _leaked(mesh, problem, degree, nested)
+    weakest = _weakest(problem)
     # No change of shape alters a simplex's energy by more than the contrast.
-    defect = np.minimum(mesh.defect, 1 / _weakest(problem))
+    defect = np.minimum(mesh.defect, 1 / weakest)
     floor = (noise + leak_error + defect @ abs(shares)) / volume
-    floor += 64 * EPSILON * abs(tensor.diagonal()[loads])
-    blocked = abs(tensor.diagonal()) < EPSILON * _weakest(problem)
+    floor += _SUM_ROUNDING * abs(tensor.diagonal()[loads])
+    blocked = abs(tensor.diagonal()) < EPSILON * weakest
     # Rounding can take the energy anywhere, even below zero, but the truth obeys Wiener's bounds.
     series, parallel = _wiener(mesh, problem)
     heat = np.where(tensor.diagonal() > 0, tensor.diagonal(), series)[loads]
@@ -131,10 +135,10 @@ def solve(
         fall = coarser.history[0] - history[0] - floor - coarser.floor
         errors = errors * estimate.correction(fall, coarser.history[1], history[1])
 
-    # The elements give too much, so the exact value lies between theirs and the series value.
+    # Elements overestimate, so the exact value lies between theirs and the series value.
     along = np.full(dim, np.nan)
     along[loads] = np.minimum(errors.sum(axis=0), np.maximum(heat - series[loads], 0)) + floor
-    blocked[loads] |= (leaked / volume > _ALL_LEAK * heat) & (heat < _weakest(problem) / 100)
+    blocked[loads] |= (leaked / volume > _ALL_LEAK * heat) & (heat < weakest / 100)
     along[blocked] = 0
     tensor = np.where(blocked | blocked[:, None], 0 * tensor, (tensor + tensor.T) / 2) + 0.0
     asked = np.isin(np.arange(dim), problem.directions)
@@ -157,15 +161,15 @@ def energy_with(
 def _leaked(
     mesh: Simplices, problem: Problem, degree: int, nested: list[NestedSolutions]
 ) -> tuple[Array, Array]:
-    """The energy (loads,) of the heat that takes the leak, and the error that it may cause."""
+    """The energy (loads,) of the heat that flows through the leak, and the error from that."""
     leaks = problem.leak[mesh.phase] > 0
     if not leaks.any():
         return np.zeros(len(problem.loads)), np.zeros(len(problem.loads))
     tensors = problem.leak[:, None, None] * np.eye(mesh.dim)
     energy = Energy.of(mesh, tensors, np.zeros_like(problem.resistance), degree)
     leaked = np.concatenate([np.einsum("mll->l", energy.shares(one.field)) for one in nested])
-    # The answer can go as the root of the leak, which doubles its effect. And where it is a
-    # short cut through a thin layer, that heat would otherwise have to take the weakest phase.
+    # The answer can go as the root of the leak, hence the factor 2. And heat that leaks through a
+    # thin layer would otherwise have to go around it, at worst through the weakest phase.
     thinnest = np.bincount(mesh.phase[leaks], volumes(mesh)[leaks]) / problem.size.prod()
     shortcut = problem.leak.max() / thinnest[thinnest > 0].min() / _weakest(problem)
     return leaked, leaked * (2 + shortcut)

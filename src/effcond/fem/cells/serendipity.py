@@ -58,7 +58,7 @@ _NO_GAIN = (
 # Bricks take less, because slender ones slow the linear solver.
 _GRADING = {2: 4.0, 3: 2.5}
 _SHAPE_DEGREE = {2: 8, 3: 6}  # of the polynomials that stand for the curves and surfaces of gmsh
-_CONCENTRATION = 10  # the most that a shape alone, at any contrast, is taken to crowd the energy
+_CONCENTRATION = 10  # the most by which shape alone is taken to raise the local energy density
 _DIVISIONS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 
 
@@ -110,7 +110,7 @@ class _MeshRefinement(Refinement[int]):
         return solve_mesh_of_cell(self.each.but(geometry=self.meshes.mesh(level)))
 
     def limit(self) -> Answer:
-        tensor, falling, floor = _limit(self.meshes, self.properties, self.levels, self.answers)
+        tensor, reducible, floor = _limit(self.meshes, self.properties, self.levels, self.answers)
         info = {
             "unknowns": self.answers[-1].info["unknowns"],
             "elements": self.meshes.cell_count(self.levels[-1]),
@@ -119,9 +119,9 @@ class _MeshRefinement(Refinement[int]):
         }
         return Answer(
             self.reduced.completed(tensor),
-            self.reduced.completed(falling + floor),
+            self.reduced.completed(reducible + floor),
             info,
-            advice=self.advice if (falling > floor / 4).any() else _NO_GAIN,
+            advice=self.advice if (reducible > floor / 4).any() else _NO_GAIN,
             field=self.answers[-1].field,
         )
 
@@ -136,22 +136,22 @@ def _limit(
     """The extrapolated tensor, the error that finer meshes reduce, and that which they do not."""
     tensors = np.array([answer.tensor for answer in solved])
     finest, contrast = tensors[-1], _contrast(properties)
-    tensor, falling = finest.copy(), np.full_like(finest, np.nan)
+    tensor, reducible = finest.copy(), np.full_like(finest, np.nan)
     proven = meshes.proven_rate(contrast)
     for i, j in np.argwhere(np.isfinite(finest)):
-        tensor[i, j], falling[i, j] = power_law_limit(divisions, tensors[:, i, j], _RATE, proven)
+        tensor[i, j], reducible[i, j] = power_law_limit(divisions, tensors[:, i, j], _RATE, proven)
 
-    # The elements give too much, and the exact value is not negative: no error exceeds the value.
+    # Elements overestimate, and the exact value is not negative, so no error exceeds the value.
     values = np.abs(finest.diagonal())  # rounding can leave one below zero
-    lost = falling.diagonal() >= tensor.diagonal()
+    lost = reducible.diagonal() >= tensor.diagonal()
     # Off the diagonal an entry's own steps are of no use: they may pass through zero.
-    falling = cauchy_schwarz(np.where(lost, values, falling.diagonal())) + 0 * finest
+    reducible = cauchy_schwarz(np.where(lost, values, reducible.diagonal())) + 0 * finest
     tensor = np.where(lost | lost[:, None], finest, tensor)
-    tensor = finest + np.clip(tensor - finest, -falling / 2, falling / 2)
+    tensor = finest + np.clip(tensor - finest, -reducible / 2, reducible / 2)
 
     # Extrapolation carries the solver's error of the last two meshes.
     floor = sum(answer.error for answer in solved[-2:])
-    return tensor, falling, floor + meshes.shape_error(contrast) * cauchy_schwarz(values)
+    return tensor, reducible, floor + meshes.shape_error(contrast) * cauchy_schwarz(values)
 
 
 def _contrast(properties: PhaseTable) -> float:

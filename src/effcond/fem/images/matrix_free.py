@@ -51,7 +51,8 @@ from effcond.support.types import Array
 
 LIMIT = 2000  # iterations
 PATIENCE = 100  # iterations without progress that make a stall; anisotropy causes long lulls
-LOOSEST = 1e-4  # the first few steps say little of those to come
+LOOSEST = 1e-4  # the loosest tolerance used: early iterations predict the remaining error poorly
+LEAK = 64 * EPSILON  # of each node, over its strongest link: a few roundings of each link
 BENIGN = 30.0  # the anisotropy off the axes up to which the estimate of the error needs no margin
 # Bytes at the peak, as measured on overlapping spheres and on a felt.
 LATTICE_BYTES = 85  # for each voxel, where each vertex is one node
@@ -239,9 +240,10 @@ class _VoxelLoads(LoadCases[tuple[GridField | None, EnergyFunction | None]]):
         )
         ended = iterate(margin=margin)
         energy, error, iterations = ended.energy, ended.error, ended.iterations
-        # Rounding makes the multigrid's diagonals leak, which holds back an island that conducts
-        # far better than its surroundings. That hides a multiple of the error, or the leak at most.
-        leak = 64 * EPSILON * self.elements.unknowns * self.strongest
+        # Rounding in the multigrid's diagonals acts as a small leak to ground. It slows the
+        # correction of an island that conducts far better than its surroundings, so the steps can
+        # understate the error: by the factor `hidden`, but by no more than the whole leak.
+        leak = LEAK * self.elements.unknowns * self.strongest
         hidden = EPSILON * self.condition
         error += min(leak, hidden * error) if error else 0.0
         if ended.converged and error > 1.05 * goal * min(energy, ceiling):

@@ -73,7 +73,7 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
             _convert(context, builder, operand, source, signature.return_type)
             for operand, source in zip(operands, signature.args, strict=True)
         )
-        # With a flag of its own, the instruction escapes the kernel's leave to reorder sums.
+        # With a flag of its own, the instruction is not reordered as the kernel's other sums are.
         return getattr(builder, instruction)(a, b, flags=("contract",))
 
     type_callable(symbol)(lambda _: _result_type)

@@ -1,7 +1,7 @@
 """The network of a `Cell`: on one given grid, or on finer ones until ``tol`` holds.
 
 It converges unevenly: two grids can agree far better than either is right. So its error comes from
-the last five grids together, and `errors` adds what all of them miss alike.
+the last six grids together, and `errors` adds what all of them miss alike.
 """
 
 from dataclasses import replace
@@ -41,8 +41,8 @@ def solve_once(request: Request[Cell], divisions: tuple[int, ...], solver: str) 
         or errors.widens_layers(network, properties, found, directions)
     )
     caution = (
-        f"resolution={divisions} misses layers or gaps thinner than a mesh, on which the answer "
-        "depends. Raise it, or leave it out."
+        f"resolution={divisions} misses layers or gaps thinner than a grid step, on which the "
+        "answer depends. Raise it, or leave it out."
     )
     return replace(
         _answer(request, network, found, np.full_like(found.energy, np.nan)),
@@ -58,10 +58,7 @@ def solve_refined(request: Request[Cell], solver: str) -> Answer:
     limit, network = refinement.run(), refinement.network
     blocked = (limit.tensor.diagonal() == 0).any()
     error = limit.error + errors.neck_conductivity(network, request.properties, blocked)
-    advice = (
-        f"A network converges slowly, and this one has {network.divisions} meshes. "
-        'Loosen tol, or use method="auto".'
-    )
+    advice = f"A network converges slowly, and its grid already has {network.divisions} divisions."
     return replace(
         _answer(request, network, refinement.found, error),
         converged=len(refinement.levels) >= WINDOW and meets(limit.tensor, error, request.tol),

@@ -28,13 +28,17 @@ from effcond.network.cells.links import TracedLinks
 from effcond.properties import PhaseTable
 from effcond.support.types import Array
 
+# A small pore blocks this many times its own volume: 1.5 if it is a sphere and 2 if a circle.
+_BLOCKED_VOLUMES = 3
+# A perfect conductor of diameter d adds π/2 × d^dim to the conductivity. This is that, rounded up.
+_PERFECT_BALL = 2
 _FACTOR = 1.25  # a grid that is off by this much has lost a feature, and is not merely coarse
 _CONTRAST = 100  # from here on, the heat in a gap or neck depends much on its width
-_NARROWEST = 1e-6  # of the cell: a hundredth of the finest mesh that refinement reaches
+_NARROWEST = 1e-6  # of the cell: a hundredth of the finest grid step that refinement reaches
 
 # Up to this contrast a contact converges at order 0.45 or better, which extrapolation sees.
 _MODERATE = 30.0
-_REACH = 4  # meshes around a shape, within which an opening or a closing can change a link
+_REACH = 4  # grid steps around a shape, within which an opening or a closing can change a link
 _SAMPLES = {2: 512, 3: 64}  # along each axis, in the search for corners that touch
 
 
@@ -48,7 +52,7 @@ def unresolved(cell: Cell) -> list[Clearance]:
 
 
 def misses_necks(network: CellNetwork, properties: PhaseTable) -> bool:
-    """Whether heat is funneled through a gap or a neck under a hundredth of a mesh wide."""
+    """Whether heat is funneled through a gap or a neck under a hundredth of a grid step wide."""
     step = max(np.diff(x).max() for x in network.grid) / max(network.cell.size)
     for clearance in clearances(network.cell, step / 100):
         k = properties.principal[sorted(clearance.phases)]
@@ -121,9 +125,9 @@ def small_shape_error(cell: Cell, properties: PhaseTable, narrowest: float, valu
         diameter = float(np.linalg.norm((high - low) / length))
         width = own.volume / (own.thickness * diameter ** (cell.dim - 2))
         if width < narrowest / length:
-            # As a pore it blocks a few times its volume. As a conductor it adds no more than
-            # in parallel, nor than a perfectly conducting ball around it.
-            total += 3 * value * own.volume + min(best * own.volume, 2 * value * diameter**cell.dim)
+            # As a conductor it adds no more than in parallel, nor than a perfect ball around it.
+            added = min(best * own.volume, _PERFECT_BALL * value * diameter**cell.dim)
+            total += _BLOCKED_VOLUMES * value * own.volume + added
     return total / volume
 
 
@@ -131,7 +135,7 @@ def staircase_error(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...])
     """How much conductivity is lost to heat that runs along slanted, resistive interfaces.
 
     A staircase makes such heat cross the resistance repeatedly. The loss is the same on every
-    grid until the meshes are as fine as the length k R, so refinement does not reveal it.
+    grid until its steps are as fine as the length k R, so refinement does not reveal it.
     """
     step, best, total = widest_step(grid), properties.principal.max(axis=1), 0.0
     for shape in cell.inclusions if step and properties.resistance.any() else ():
@@ -234,7 +238,7 @@ def _weights(x: Array, lengthwise: bool, periodic: bool) -> Array:
 
 
 def _filtered(k: Array, extreme: np.ufunc, periodic: bool) -> Array:
-    """The erosion or dilation by an octagon five meshes wide, which fits into no sharp corner."""
+    """The erosion or dilation by an octagon five nodes wide, which fits into no sharp corner."""
 
     def neighbors(values: Array, axes: Iterable[int]) -> Iterator[Array]:
         for axis, step in itertools.product(axes, (-1, 1)):

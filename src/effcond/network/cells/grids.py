@@ -22,7 +22,7 @@ from effcond.support.types import Array
 Grid = tuple[Array, ...]  # the coordinates of the nodes along each axis
 
 BYTES = 150  # for each node, for tracing and holding the links
-MOST = 22  # grids
+MOST = 22  # levels of refinement beyond the grid of about nine divisions a side
 THINNEST = 1e-9  # of the cell: faces closer than this share one plane of nodes
 
 
@@ -51,7 +51,9 @@ class CellNetwork:
             return Network.of(wrapped, periodic=True)
         links = []
         for axis, g in enumerate(self.links):
-            if len(self.grid[direction]) == 2:  # one mesh has no free node: put one in mid-link
+            if (
+                len(self.grid[direction]) == 2
+            ):  # a single division has no free node: put one in mid-link
                 g = np.repeat(2 * g, 2, axis) if axis == direction else 0 * g[along(direction, [0])]
             elif axis != direction:
                 g = g[along(direction, slice(1, -1))]
@@ -141,17 +143,17 @@ def grid_sequence(cell: Cell) -> Iterator[Grid]:
     counts = np.minimum(counts, 9**cell.dim / 3 ** (cell.dim - 1))
     boxes = [shape.bounds() for shape in cell.placed() if upright(shape)]
     faces = _faces(cell, boxes)
-    # Nothing changes along a laminate's layers, so one mesh spans them.
+    # Nothing changes along a laminate's layers, so one division spans them.
     varies = [len(planes) > 2 or len(boxes) < len(cell.placed()) for planes in faces]
-    for level in range(MOST):
-        meshes = np.where(varies, counts * GROWTH**level, 1)
-        yield tuple(_divide(planes, n) for planes, n in zip(faces, meshes, strict=True))
+    for level in range(-1, MOST):
+        divisions = np.where(varies, counts * GROWTH**level, 1)
+        yield tuple(_divide(planes, n) for planes, n in zip(faces, divisions, strict=True))
 
 
 def unresolved_layer(cell: Cell) -> float | None:
     """The share of the cell between two upright faces that a grid cannot keep apart, if any.
 
-    Lines traced inside such a layer would lend its conductivity to a whole row of meshes.
+    Lines traced inside such a layer would lend its conductivity to a whole row of grid cells.
     """
     boxes = [shape.bounds() for shape in cell.placed() if upright(shape)]
     corners = np.vstack([np.zeros(cell.dim), cell.size, *boxes]) / cell.size
@@ -160,6 +162,7 @@ def unresolved_layer(cell: Cell) -> float | None:
 
 
 def upright(shape: Shape) -> bool:
+    """Whether a shape is a box or a rectangle with its faces along the axes."""
     low, high = shape.bounds()
     rounding = 1e-14 * ((abs(low) + abs(high)) / (high - low)).sum()
     return math.isclose(shape.volume, (high - low).prod(), rel_tol=rounding)
@@ -175,16 +178,16 @@ def _faces(cell: Cell, boxes: list[tuple[Array, Array]]) -> list[Array]:
     return faces
 
 
-def _divide(planes: Array, meshes: float) -> Array:
-    if len(planes) > 4 * meshes:  # too many to follow yet
+def _divide(planes: Array, divisions: float) -> Array:
+    if len(planes) > 4 * divisions:  # this grid is still too coarse to have nodes on them all
         planes = planes[[0, -1]]
-    parts = np.ceil(np.diff(planes) / planes[-1] * meshes - 1e-9).clip(1).astype(int)
+    parts = np.ceil(np.diff(planes) / planes[-1] * divisions - 1e-9).clip(1).astype(int)
     starts = np.cumsum([0, *parts])
     return np.interp(np.arange(starts[-1] + 1), starts, planes)
 
 
 def widest_step(grid: Grid) -> float:
-    """The widest mesh, along the axes that have more than one."""
+    """The widest step between nodes, along the axes that have more than one."""
     return max((np.diff(x).max() for x in grid if len(x) > 2), default=0.0)
 
 

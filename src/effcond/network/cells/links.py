@@ -1,8 +1,8 @@
 """The links of a cell's network: each is the series sum of what its line crosses.
 
-Nodes lie at the corners of the meshes. Each mesh lends an equal share of its cross-section to each
-of its edges, traced just inside the mesh. So a link on an insulated face has twice the resistance,
-and a link that lies in an interface conducts as both sides do, in parallel.
+Nodes lie at the corners of the grid's boxes. Each box gives an equal share of its cross-section to
+each of its edges, traced just inside the box. So a link on an insulated face has twice the
+resistance, and a link that lies in an interface conducts as both sides do, in parallel.
 
 References
 ----------
@@ -22,7 +22,7 @@ from effcond.linalg.lattice import along, spread
 from effcond.properties import PhaseTable
 from effcond.support.types import Array
 
-INSET = 1e-12  # of the cell's length: how far inside its mesh an edge is traced
+INSET = 1e-12  # of the cell's length: how far inside its box an edge is traced
 PROBE = 1e-7  # of the cell's length: the sideways step that measures an interface's slope
 SNAP = 1e-10  # of the cell's length: an interface this near a node passes through it
 
@@ -31,17 +31,17 @@ SNAP = 1e-10  # of the cell's length: an interface this near a node passes throu
 class TracedLinks:
     """Conductances over ``unit``, with lengths over the cell's longest edge.
 
-    The arrays of axis ``a`` have an entry for each mesh along ``a`` and for each node across it.
+    The arrays of axis ``a`` have an entry for each box along ``a`` and for each node across it.
     """
 
     conductance: list[Array]
-    hidden: list[Array]  # what layers would add that are so thin as to hold no node
+    hidden: list[Array]  # the extra conductance along layers that are too thin to hold a node
     unit: float
 
 
 @dataclass(frozen=True, eq=False)
 class _Crossed:
-    """What the lines along one axis meet, (lines, meshes)."""
+    """What the lines along one axis meet, (lines, links)."""
 
     resistance: Array  # of unit area
     entering: Array  # the phase at the start of each link
@@ -61,14 +61,14 @@ def trace_links(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...]) -> 
     areas = [np.zeros((2, *shape)) for shape in shapes]
     rank = np.argsort(np.argsort(k.sum(axis=1), kind="stable")).astype(np.min_scalar_type(len(k)))
     best = [np.zeros((2, *shape), rank.dtype) for shape in shapes]
-    meshes = [len(x) - 1 for x in grid]
+    divisions = [len(x) - 1 for x in grid]
     for axis in range(dim):
         across = [i for i in range(dim) if i != axis]
         area = math.prod(steps[i] / 2 for i in across)
         order = np.argsort([*across, axis])
-        stored = [meshes[i] for i in (*across, axis)]
+        stored = [divisions[i] for i in (*across, axis)]
         for sides in itertools.product(*[(0,) if i == axis else (0, 1) for i in range(dim)]):
-            edges = tuple(slice(side, side + n) for side, n in zip(sides, meshes, strict=True))
+            edges = tuple(slice(side, side + n) for side, n in zip(sides, divisions, strict=True))
             met = _cross(cell, axis, grid, sides, k[:, axis], contact)
             conductance[axis][edges] += area / met.resistance.reshape(stored).transpose(order)
             _add_layers(hidden, met, axis, sides, steps, k, bool(contact.any()))
@@ -94,7 +94,7 @@ def trace_links(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...]) -> 
 def _cross(
     cell: Cell, axis: int, grid: tuple[Array, ...], sides: tuple[int, ...], k: Array, contact: Array
 ) -> _Crossed:
-    """Trace one edge, named by ``sides``, of every row of meshes along ``axis``."""
+    """Trace one edge, named by ``sides``, of every row of boxes along ``axis``."""
     offsets = [
         x[:1] if i == axis else x[1:] - INSET * x[-1] if sides[i] else x[:-1] + INSET * x[-1]
         for i, x in enumerate(grid)
@@ -170,16 +170,16 @@ def _add_layers(
     link, phase, thickness = met.layers
     across = [i for i in range(len(steps)) if i != axis]
     stored = [*across, axis]
-    mesh = dict(zip(stored, np.unravel_index(link, [steps[i].size for i in stored]), strict=True))
-    widths = {i: steps[i].ravel()[mesh[i]] for i in across}
+    box = dict(zip(stored, np.unravel_index(link, [steps[i].size for i in stored]), strict=True))
+    widths = {i: steps[i].ravel()[box[i]] for i in across}
     volume = thickness * math.prod(width / 2 for width in widths.values())
     for other in across:
         # Beside a better conductor a layer adds little, unless a resistance parts the two.
         beside = np.maximum(k[met.entering[link], other], k[met.leaving[link], other])
         gain = k[phase, other] * (resistive | (k[phase, other] > beside))
         for end in (0, 1):
-            shifts = [end if i == axis else 0 if i == other else sides[i] for i in sorted(mesh)]
-            where = tuple(mesh[i] + shift for i, shift in enumerate(shifts))
+            shifts = [end if i == axis else 0 if i == other else sides[i] for i in sorted(box)]
+            where = tuple(box[i] + shift for i, shift in enumerate(shifts))
             np.add.at(hidden[other], where, gain * volume / widths[other] ** 2 / 2)
 
 
