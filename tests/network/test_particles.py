@@ -5,12 +5,13 @@ import math
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from scipy.special import elliprg
+from scipy.special import elliprd, elliprg
 
 import effcond as ec
 from effcond.geometry.analysis.particles import close_copies, separate_particles
 from effcond.geometry.analysis.separation import nearest
 from effcond.network import particles
+from effcond.network.particles.coats import Layer, modes_of_particles
 from effcond.network.particles.contacts import Contacts
 from effcond.network.particles.modes import _moments, modes_of
 
@@ -137,7 +138,8 @@ def test_auto_takes_the_network_for_many_platelets_and_shows_the_estimate(capsys
         ([ec.Sphere((0, 0, 0), 0.5)], True),
         ([ec.Sphere((7, 0, 0), 0.51)], False),
         ([ec.Cylinder((0, 0.5, 0.5), (1, 0.5, 0.5), 0.2)], False),
-        ([ec.Sphere((0, 0, 0), 0.4), ec.Sphere((0, 0, 0), 0.3, "core")], False),
+        ([ec.Sphere((0, 0, 0), 0.4), ec.Sphere((0, 0, 0), 0.3, "core")], True),
+        ([ec.Sphere((0, 0, 0), 0.3), ec.Sphere((0, 0, 0), 0.4, "hides it")], False),
         ([ec.Sphere((0.1, 0.9, 0), 0.2), ec.Sphere((0.9, 0.1, 0), 0.2)], False),
     ],
 )
@@ -156,6 +158,103 @@ def test_crossed_fibers_meet_as_a_sphere_meets_a_plane():
     points = [f.semi_axis_vectors() @ p for f, p in zip(fibers, places[:, 0], strict=True)]
     assert (gap[0], *normal[0]) == pytest.approx((0.01, 0, 0, 1), abs=1e-6)
     assert np.array(points) == pytest.approx(np.array([[1, 0, 1], [0, 0, -1]]), abs=0.01)
-    perfect = np.array([1e9 * np.eye(3)] * 2), np.zeros(2)
-    radii = Contacts.of(ec.Cell(10, fibers), 1.0, *perfect).radii
+    perfect = [[Layer(fiber, 1e9 * np.eye(3), 0.0)] for fiber in fibers]
+    radii = Contacts.of(ec.Cell(10, fibers), 1.0, perfect).radii
     assert radii == pytest.approx(np.ones((1, 2)), rel=0.02)
+
+
+@pytest.mark.parametrize(("radius", "tol"), [(0.3, 0.05), (0.35, 0.1)])
+def test_a_thin_disc_is_not_trusted_where_its_grids_agree_by_chance(radius, tol):
+    disc = ec.Ellipsoid((0.5, 0.5, 0.5), (radius, radius, 3e-4))
+    result = solve(ec.Cell(1, [disc]), {"matrix": 1, "inclusion": 1e8}, tol)
+    alone = 16 / 3 * radius**3  # the polarizability of a perfect disc
+    assert abs(result.value - (1 + alone / (1 - alone / 3))) <= result.error
+
+
+@pytest.mark.parametrize("core", [0.4, 1 - 1e-7])
+def test_the_modes_of_a_coated_sphere_are_those_of_the_series(core):
+    k_coat, k_core, between = 3 * (1 - core), 50.0, 0.1
+    coat = Layer(ec.Sphere((0, 0, 0), 1), k_coat * np.eye(3), 0.0)
+    inner = Layer(ec.Sphere((0, 0, 0), core), k_core * np.eye(3), between)
+    n = np.repeat([1, 2, 3], [3, 5, 7])
+    k = k_core / (1 + between * k_core * n / core)
+    reflected = n * (k_coat - k) / (n * k + (n + 1) * k_coat) * core ** (2 * n + 1)
+    exact = k_coat * (n - (n + 1) * reflected) / (1 + reflected)
+    modes = modes_of_particles([[coat, inner]], 9, 1.0)[0]
+    assert modes.stiffness == pytest.approx(np.sort(exact), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda t: ec.Cylinder((0, 0, t), (0, 0, 3 - t), 1 - t),
+        lambda t: ec.Box((0, 0, 0), (2 - t, 3 - t, 1 - t), rotation=TURN),
+    ],
+)
+def test_a_coat_of_the_cores_material_changes_nothing(shape):
+    k = np.diag([1.0, 2, 3])
+    coated = modes_of_particles([[Layer(shape(0), k, 0), Layer(shape(0.1), k, 0)]], 10, 1.0)[0]
+    bare = modes_of(shape(0), k, 0.0, 10)
+    assert coated.stiffness[:3] == pytest.approx(np.sort(bare.stiffness)[:3], rel=5e-3)
+
+
+def test_a_confocal_coat_can_hide_its_core():
+    """Milton (2002), The Theory of Composites, section 7.8."""
+    core = np.array([0.35, 0.25, 0.1])
+    outer = np.sqrt(core**2 + 0.01)
+    inside, around = (
+        a.prod() / 3 * elliprd(*(np.roll(a**2, i) for i in (1, 2, 0))) for a in (core, outer)
+    )
+    share, k_coat, k_core = core.prod() / outer.prod(), 0.5, 40
+    neutral = k_coat + share * k_coat / (k_coat / (k_core - k_coat) + inside - share * around)
+    cell = ec.Cell(1, [ec.Ellipsoid((0.5,) * 3, outer, "coat"), ec.Ellipsoid((0.5,) * 3, core)])
+    props = {"matrix": neutral, "coat": k_coat, "inclusion": k_core}
+    result = solve(cell, props, 1e-2, direction=None, fields=True)
+    assert (abs(result.tensor - np.diag(neutral)) <= result.tensor_error).all()
+    points = result.points.reshape(-1, 3)
+    phase, temperature = cell.phase_at(points), result.temperature.ravel()
+    assert temperature[phase == 0] == pytest.approx(1 - points[phase == 0, 0], abs=3e-3)
+    flux = k_core * (neutral[0] - k_coat) / (share * (k_core - k_coat))
+    assert result.flux.reshape(-1, 3)[phase == 2, 0].mean() == pytest.approx(flux, rel=0.02)
+    assert result.flux[..., 0].mean() == pytest.approx(neutral[0], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("coat", "core", "resistance"), [(0.05, 100, 0), (80, 0, 0), (5, 90, 0.02)]
+)
+def test_coated_spheres_agree_with_collocation(coat, core, resistance):
+    packing = ec.random_spheres(0.35, 3, radius=1, min_gap=0.02, seed=3)
+    cores = [ec.Sphere(sphere.center, 0.9, "core") for sphere in packing.inclusions]
+    cell = ec.Cell(packing.size, [*packing.inclusions, *cores])
+    props = ec.Properties({"matrix": 1, "inclusion": coat, "core": core}, resistance)
+    result = solve(cell, props, 5e-2)
+    truth = ec.effective_conductivity(cell, props, "collocation", tol=1e-3)
+    assert abs(result.value - truth.value) <= result.error
+
+
+def mirrored(cell):
+    """The periodic cell of a cell of spheres and its images in its walls."""
+    centers, radii = [s.center for s in cell.inclusions], [s.radius for s in cell.inclusions]
+    for flip in 1 - 2 * np.eye(3)[np.logical_not(cell.periodic_axes)]:
+        centers, radii = [*centers, *(flip * centers)], radii * 2
+    size = np.where(cell.periodic_axes, 1, 2) * cell.size
+    return ec.Cell(size, map(ec.Sphere, centers, radii))
+
+
+@pytest.mark.parametrize(("periodic", "k"), [((True, True, False), 100), (False, 0)])
+def test_walls_act_as_mirrors(periodic, k):
+    spheres = [ec.Sphere((0.3, 0.35, 0.255), 0.25), ec.Sphere((0.7, 0.6, 0.59), 0.2)]
+    cell, props = ec.Cell((1, 1, 0.8), spheres, periodic=periodic), {"matrix": 1, "inclusion": k}
+    result = solve(cell, props, 5e-2, direction=None)
+    truth = ec.effective_conductivity(mirrored(cell), props, "collocation", tol=1e-3).tensor
+    solved = np.outer(cell.periodic_axes, cell.periodic_axes) | np.eye(3, dtype=bool)
+    assert (np.isfinite(result.tensor) == solved).all()
+    assert (abs(result.tensor - truth) <= result.tensor_error)[solved].all()
+
+
+def test_a_sphere_that_touches_both_plates_is_one_of_a_cubic_array():
+    cell = ec.Cell(2, [ec.Sphere((0.3, 1, 1), 1)], periodic=(True, True, False))
+    result = solve(cell, {"matrix": 1, "inclusion": 150}, 0.2, direction="z", fields=True)
+    assert abs(result.value - 10.04) <= result.error
+    assert 1 - 1 / result.temperature.shape[2] < result.temperature[..., 0].max() < 1
+    assert result.temperature.mean() == pytest.approx(0.5, abs=1e-3)

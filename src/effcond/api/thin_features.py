@@ -55,7 +55,8 @@ def _loss(
     """The relative change from all that a method lists as ``unresolved``, and the worst of it."""
     if not (isinstance(geometry, Cell) and hasattr(method, "unresolved")):
         return 0.0, None
-    changes = {lost: _change(geometry, properties, lost) for lost in method.unresolved(geometry)}
+    places = method.unresolved(geometry, properties)
+    changes = {lost: _change(geometry, properties, lost) for lost in places}
     return sum(changes.values()), max(changes, key=changes.__getitem__, default=None)
 
 

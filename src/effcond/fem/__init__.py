@@ -104,7 +104,7 @@ def _cost(shape: Shape) -> float:
     return float(lengths.max() / lengths.min()) ** 0.5
 
 
-def unresolved(cell: Cell) -> list[Clearance]:
+def unresolved(cell: Cell, properties: PhaseTable) -> list[Clearance]:
     """The gaps, coats and necks of a cell that its mesh may lose."""
     from effcond.meshing import cells
 

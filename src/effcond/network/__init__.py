@@ -3,11 +3,12 @@
 from typing import Any, get_args
 
 from effcond.errors import InputError
+from effcond.geometry.analysis.clearances import Clearance
 from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
 from effcond.network import cells, images, particles
-from effcond.network.cells.errors import unresolved
+from effcond.network.cells import errors
 from effcond.network.cells.grids import unresolved_layer
 from effcond.properties import PhaseTable
 from effcond.request import Request
@@ -18,16 +19,24 @@ from effcond.support.types import LinearSolver
 __all__ = ["objection", "solve", "unresolved"]
 
 CELL_TOL = {2: 1e-3, 3: 1e-2}  # the default for a Cell, by dimension: a network converges slowly
+TAKES_PARTLY_PERIODIC = True
 
 
 def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
     """Why a network cannot treat this input, or None."""
     if not isinstance(geometry, Cell | Image):
         return "it takes a Cell or an Image"
-    if not (properties.axis_aligned or particles.takes(geometry, properties)):
+    if particles.takes(geometry, properties):
+        return None
+    if len(set(geometry.periodic_axes)) > 1:
+        return (
+            "in a Cell that is periodic along some axes only, it takes only 3-D particles that "
+            "neither overlap nor cross a wall, and are not all upright boxes"
+        )
+    if not properties.axis_aligned:
         return (
             "its links need every conductivity to have x, y and z as its principal axes, except "
-            "in the separate particles of a periodic 3-D Cell"
+            "in the separate particles of a 3-D Cell"
         )
     if isinstance(geometry, Cell) and (share := unresolved_layer(geometry)):
         return (
@@ -35,6 +44,11 @@ def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
             "meet, and give a film as an interface_resistance)"
         )
     return None
+
+
+def unresolved(cell: Cell, properties: PhaseTable) -> list[Clearance]:
+    """The narrow places that its grids lose. Those of separate particles keep every gap."""
+    return [] if particles.takes(cell, properties) else errors.unresolved(cell)
 
 
 def solve(
@@ -66,6 +80,7 @@ def solve(
         answer = kind.solve_refined(request, solver)
     else:
         divisions = checks.counts("resolution", resolution, geometry.dim)
-        kind = cells if properties.axis_aligned else particles
+        plain = properties.axis_aligned and len(set(geometry.periodic_axes)) == 1
+        kind = cells if plain else particles
         answer = kind.solve_once(request, divisions, solver)
     return request.result("network", answer)

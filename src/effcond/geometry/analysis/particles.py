@@ -1,10 +1,11 @@
 """Whether a cell is one of separate particles, and which of them lie close."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from effcond.geometry.analysis.separation import apart, overlapping_boxes
+from effcond.geometry.analysis.separation import apart, coats, overlapping_boxes
 from effcond.geometry.shapes.base import Shape
 from effcond.support.types import Array
 
@@ -12,25 +13,57 @@ if TYPE_CHECKING:
     from effcond.geometry.cell import Cell
 
 _FLAT_GAP = 1e-7  # of the cell: shapes with flat faces that come closer may share an area
+_THINNEST_COAT = 1e-9  # of a semi-axis: rounding blurs a thinner one by more than 1e-7
+_DIGITS = 11  # centers that agree to this many decimals of the cell may be the same
 _LONGEST = 3  # sides of the cell that a particle may span; the pairs grow with its sixth power
 
 
 def separate_particles(cell: "Cell") -> bool:
-    """Whether a cell is 3-D and periodic, with shapes that meet at single points at most."""
+    """Whether a 3-D cell's particles meet each other and its walls at single points at most."""
     if "_separate" not in cell.__dict__:
-        cell.__dict__["_separate"] = _separate(cell)
+        cell.__dict__["_separate"] = cell.dim == 3 and bool(cell.inclusions) and _separate(cell)
     return bool(cell.__dict__["_separate"])
 
 
+def layers_of(cell: "Cell") -> list[list[Shape]]:
+    """Each particle's shapes, from its outermost coat to its core.
+
+    A later shape is a layer of an earlier one if it is that shape, shrunk along all of its axes.
+    A coat of no thickness is left out.
+    """
+    particles: list[list[Shape]] = []
+    latest: dict[tuple[float, ...], list[Shape]] = {}  # by center
+    for shape in cell.inclusions:
+        center = tuple((np.mean(shape.bounds(), axis=0) / cell.size).round(_DIGITS).tolist())
+        layers = latest.get(center)
+        if layers and coats(layers[-1], shape, 1e-14 * max(cell.size)):
+            outer, inner = (
+                np.linalg.norm(s.semi_axis_vectors(), axis=0) for s in (layers[-1], shape)
+            )
+            thick = outer - inner > _THINNEST_COAT * outer
+            if thick.all():
+                layers.append(shape)
+                continue
+            if (outer - inner <= 4 * np.spacing(outer)).all():
+                layers[-1] = shape
+                continue
+        particles.append([shape])
+        latest[center] = particles[-1]
+    return particles
+
+
 def _separate(cell: "Cell") -> bool:
-    if not (cell.dim == 3 and all(cell.periodic_axes) and cell.inclusions):
+    cell = replace(cell, inclusions=tuple(layers[0] for layers in layers_of(cell)))
+    boxes = np.array([shape.bounds() for shape in cell.inclusions]) / cell.size
+    if (np.ptp(boxes, axis=1) > _LONGEST).any():
         return False
-    extents = np.array([np.ptp(shape.bounds(), axis=0) for shape in cell.inclusions])
-    if (extents > _LONGEST * np.array(cell.size)).any():
+    is_round = np.array([len(set(shape.summands)) == 1 for shape in cell.inclusions])  # ellipsoids
+    walled = np.logical_not(cell.periodic_axes)
+    to_wall = np.minimum(boxes[:, 0], 1 - boxes[:, 1]).min(axis=1, where=walled, initial=1)
+    if (to_wall < np.where(is_round, -1e-14, _FLAT_GAP)).any():
         return False
-    shapes, _, pairs = close_copies(cell, _FLAT_GAP * max(cell.size))
-    is_round = np.array([len(set(shape.summands)) == 1 for shape in shapes])  # ellipsoids
-    return bool(is_round[pairs].any(axis=1).all() and apart(shapes, pairs).all())
+    shapes, number, pairs = close_copies(cell, _FLAT_GAP * max(cell.size))
+    return bool(is_round[number[pairs]].any(axis=1).all() and apart(shapes, pairs).all())
 
 
 def close_copies(cell: "Cell", margin: float) -> tuple[list[Shape], Array, Array]:
@@ -40,9 +73,10 @@ def close_copies(cell: "Cell", margin: float) -> tuple[list[Shape], Array, Array
     """
     size, count = np.array(cell.size), len(cell.inclusions)
     boxes = np.array([shape.bounds() for shape in cell.inclusions])
-    home = -(boxes.mean(axis=1) // size)
+    home = -(boxes.mean(axis=1) // size) * cell.periodic_axes
     boxes = boxes + (home * size)[:, None]
     reach = np.ceil((np.ptp(boxes, axis=1).max(axis=0) + margin) / size).astype(int)
+    reach *= cell.periodic_axes
     shifts = np.indices(2 * reach + 1).reshape(3, -1).T - reach
     middle = len(shifts) // 2  # no shift; of two opposite ones, just one comes after it
     copies = (boxes + (shifts[middle:] * size)[:, None, None]).reshape(-1, 2, 3)

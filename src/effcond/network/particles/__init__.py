@@ -5,6 +5,7 @@ mostly downward, so the two can cancel: the degree's part is measured on its own
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -24,6 +25,7 @@ from effcond.properties import PhaseTable
 from effcond.request import Answer, Request
 from effcond.result import cauchy_schwarz, least_tol, meets
 from effcond.support import memory
+from effcond.support.types import Array
 
 # Time follows memory. Refinement goes beyond the usual size only while the relative error is rough.
 USUAL_BYTES, MOST_BYTES, ROUGH = 2e9, 6e9, 0.05
@@ -55,9 +57,35 @@ def solve_refined(request: Request[Cell], solver: str) -> Answer:
     """Solve on ever finer grids, until the limit is within ``tol`` or the next costs too much."""
     if not request.properties.tensors[0].any():
         return _insulated(request)
-    refinement = _ParticleRefinement(GridSolver(request, solver))
-    limit = refinement.run()
-    return replace(limit, field=refinement.grid.field(refinement.solved))
+
+    def refined(part: Request[Cell]) -> Answer:
+        refinement = _ParticleRefinement(GridSolver(part, solver))
+        return replace(refinement.run(), field=refinement.grid.field(refinement.solved))
+
+    return _by_walls(request, refined)
+
+
+def _by_walls(request: Request[Cell], solve: Callable[[Request[Cell]], Answer]) -> Answer:
+    """Solve the periodic directions together, and each other between its own plates."""
+    groups: dict[int | None, tuple[int, ...]] = {}
+    for axis in request.directions:
+        plates = None if request.geometry.periodic_axes[axis] else axis
+        groups[plates] = (*groups.get(plates, ()), axis)
+    first, *others = (
+        solve(request.but(directions=group, fields=request.fields and not place))
+        for place, group in enumerate(groups.values())
+    )
+    for other in others:  # each is NaN where it was not solved
+        first = replace(
+            first,
+            tensor=np.fmax(first.tensor, other.tensor),
+            error=np.fmax(first.error, other.error),
+            solver_error=None
+            if first.solver_error is None or other.solver_error is None
+            else np.fmax(first.solver_error, other.solver_error),
+            converged=first.converged and other.converged,
+        )
+    return first
 
 
 class _ParticleRefinement(Refinement[Shape]):
@@ -69,6 +97,7 @@ class _ParticleRefinement(Refinement[Shape]):
         super().__init__(grid.request.tol, grid.request.progress)
         self.grid, self.waiting = grid, iter(_shapes(grid))
         self.earlier_error, self.by_degree = np.zeros((2, 3, 3))
+        self.miscounts: list[float] = []
         self.aim = self.tol  # the relative error that the next grid may reach
 
     def next_level(self) -> Shape | None:
@@ -83,12 +112,15 @@ class _ParticleRefinement(Refinement[Shape]):
             lower = solve(self.levels[-1], degree=LOWER).answer
             self.by_degree = abs(lower.tensor - self.answers[-1].tensor)
         self.solved = solve(level)
+        self.miscounts.append(self.grid.miscount(self.solved))
         return self.solved.answer
 
     def limit(self) -> Answer:
         tensor, by_solver, by_grid = linear_limit(self.levels, self.answers, STEP_SHARE)
         seen = np.maximum(by_grid, CARRIED * self.earlier_error)
-        unseen = self.by_degree + cauchy_schwarz(self.grid.unseen(self.solved))
+        unseen = self.by_degree + cauchy_schwarz(
+            self.grid.unseen(self.solved) + self._by_rims(tensor)
+        )
         # The next grid will not cut the error by much more than a half.
         self.earlier_error, self.aim = by_grid, max(self.tol, least_tol(tensor, seen) / 3)
         tensors = [answer.tensor for answer in self.answers]
@@ -99,6 +131,15 @@ class _ParticleRefinement(Refinement[Shape]):
         advice += "Loosen tol, or take fewer particles."
         error = by_solver + seen + unseen
         return Answer(tensor, error, info, advice=advice, solver_error=by_solver)
+
+    def _by_rims(self, tensor: Array) -> Array:
+        """What the grids' miscounts of thin particles add to the limit along each axis.
+
+        A particle's effect goes as the cube of its width, and so as its area to the power 1.5.
+        """
+        spacings = [1 / max(level) for level in self.levels[-3:]]
+        miscount = np.polyfit(spacings, self.miscounts[-3:], 1)[1]
+        return np.asarray(1.5 * abs(miscount * (tensor.diagonal() - self.grid.k * self.grid.unit)))
 
     def suffices(self, limit: Answer, finer: Shape) -> bool:
         enough = max(self.tol, ROUGH) if _bytes(self.grid, finer) > USUAL_BYTES else self.tol
@@ -113,9 +154,13 @@ def solve_once(request: Request[Cell], shape: Shape, solver: str) -> Answer:
     """The conductivity on one grid, whose error is unknown."""
     if not request.properties.tensors[0].any():
         return _insulated(request)
-    grid = GridSolver(request, solver)
-    solved = grid.solve(shape, min(request.tol, 1e-6))
-    return replace(solved.answer, error=np.full((3, 3), np.nan), field=grid.field(solved))
+
+    def once(part: Request[Cell]) -> Answer:
+        grid = GridSolver(part, solver)
+        solved = grid.solve(shape, min(request.tol, 1e-6))
+        return replace(solved.answer, error=np.full((3, 3), np.nan), field=grid.field(solved))
+
+    return _by_walls(request, once)
 
 
 def _insulated(request: Request[Cell]) -> Answer:
@@ -126,7 +171,7 @@ def _insulated(request: Request[Cell]) -> Answer:
 
 
 def _shapes(grid: GridSolver) -> list[Shape]:
-    """GridSolver that grow by √2, from the first that costs anything to the finest affordable.
+    """Grids that grow by √2, from the first that costs anything to the finest affordable.
 
     Their counts are even, so that no line runs through the contacts of a regular array.
     """

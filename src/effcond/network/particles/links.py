@@ -29,7 +29,10 @@ SHORTEST = 1e-6  # of a voxel: the link between surfaces that touch
 
 @dataclass(frozen=True, eq=False)
 class MatrixLinks:
-    """Links between vertices: the nodes in C order, and then the particles."""
+    """Links between vertices: the nodes in C order, then the particles, and last the two plates.
+
+    The plates are one vertex, since their temperatures differ by just the load.
+    """
 
     shape: tuple[int, ...]
     voxel: Array
@@ -41,6 +44,7 @@ class MatrixLinks:
     vertex: Array  # (2, links)
     place: Array  # (2, links, 3): of each end, from its node or from the center of its particle
     volumes: Array  # (3,): that of all particles, as the lines along each axis measure it
+    shadows: Array  # (particles,): the area of the lines that meet each, over the three axes
 
     @property
     def nodes(self) -> int:
@@ -51,19 +55,28 @@ class MatrixLinks:
         return self.length * (self.axis == axis) + self.place[0, :, axis] - self.place[1, :, axis]
 
 
-def trace_links(cell: Cell, shape: tuple[int, ...], floors: sparse.csr_matrix) -> MatrixLinks:
-    """The links of a grid over a periodic cell of separate particles.
+def trace_links(
+    cell: Cell, shape: tuple[int, ...], floors: sparse.csr_matrix, plates: int | None
+) -> MatrixLinks:
+    """The links of a grid over a cell of separate particles.
 
-    A line's way from one particle to another conducts as if it were at least ``floors`` long.
+    A line's way from one particle to another conducts as if it were at least ``floors`` long. The
+    walls across the axis ``plates`` are isothermal, and any others are insulated.
     """
     voxel = np.divide(cell.size, shape)
     whole, volumes, cuts = np.ones((3, *shape), bool), [], []
+    count, shadows = len(cell.inclusions), np.zeros(len(cell.inclusions))
     strides = np.array([shape[1] * shape[2], shape[2], 1])
     for axis, (n, h) in enumerate(zip(shape, voxel, strict=True)):
         found = [_chords(particle, axis, voxel) for particle in cell.inclusions]
+        shadows += [len(rows) * voxel.prod() / h for rows, _, _ in found]
+        if not cell.periodic_axes[axis]:
+            found.append(_wall(shape, axis))
         owner = np.repeat(np.arange(len(found)), [len(rows) for rows, _, _ in found])
         rows, entry, chord = map(np.concatenate, zip(*found, strict=True))
         volumes.append(chord.sum() * voxel.prod() / h)
+        if not cell.periodic_axes[axis]:  # lest rounding put a particle before the wall
+            rows[owner < count, axis] = rows[owner < count, axis].clip(SHORTEST - 0.5)
         # Along a line, lengths are in voxels and the nodes lie at whole numbers.
         enter = rows[:, axis] % n
         line = (rows % shape * (np.arange(3) != axis)).astype(int) @ strides
@@ -91,23 +104,34 @@ def trace_links(cell: Cell, shape: tuple[int, ...], floors: sparse.csr_matrix) -
         floor = np.ravel(floors[number, number[after]]) / h if len(line) else 0.0
         section = voxel.prod() / h**2 * gap / np.maximum(gap, floor)
         empty, nowhere = first > final, np.zeros_like(entry)
-        for some, length, vertices, places in (
+        insulated = count + math.prod(shape) if axis != plates else -1
+        for kind, length, vertices, places in (
             (empty, gap, (owner, owner[after]), (outlet, entry[after])),
             (~empty, head, (owner, node(line, first)), (outlet, nowhere)),
             (~empty, tail, (node(line, final), owner[after]), (nowhere, entry[after])),
         ):
+            some = kind & (vertices[0] != insulated) & (vertices[1] != insulated)
             ends = np.stack(vertices, axis=1)[some], np.stack(places, axis=1)[some]
             sizes = h * length[some], (section / length)[some]
             cuts.append((np.full(some.sum(), axis, np.int8), *sizes, *ends))
     axes, lengths, conductance, vertex, place = map(np.concatenate, zip(*cuts, strict=True))
     ends = vertex.T, place.swapaxes(0, 1)
-    return MatrixLinks(shape, voxel, whole, axes, lengths, conductance, *ends, np.array(volumes))
+    return MatrixLinks(
+        shape, voxel, whole, axes, lengths, conductance, *ends, np.array(volumes), shadows
+    )
 
 
 def nodes_around(particle: Shape, voxel: Array) -> list[Array]:
     """Along each axis, the numbers of the nodes within a particle's bounds, not wrapped."""
     low, high = particle.bounds() / voxel - 0.5
     return [np.arange(math.ceil(a), math.floor(b) + 1) for a, b in zip(low, high, strict=True)]
+
+
+def _wall(shape: tuple[int, ...], axis: int) -> tuple[Array, Array, Array]:
+    """The two walls across an axis, as the `_chords` of a sheet of no thickness."""
+    rows = np.indices((*shape[:axis], 1, *shape[axis + 1 :])).reshape(3, -1).T.astype(float)
+    rows[:, axis] = -0.5
+    return rows, np.zeros_like(rows), np.zeros(len(rows))
 
 
 def _chords(particle: Shape, axis: int, voxel: Array) -> tuple[Array, Array, Array]:

@@ -14,6 +14,7 @@ Kuttler and Sigillito (1968), J. Math. Anal. Appl. 23, 148: Steklov's eigenprobl
 """
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -57,17 +58,21 @@ class Modes:
         """
         factors = self.coefficients if amplitudes is None else self.coefficients @ amplitudes
         parts = np.array_split(points, 1 + len(points) // _CHUNK)
-        return np.concatenate([factors.T @ _monomials(self.powers, part) for part in parts], -1)
+        return np.concatenate([factors.T @ monomials(self.powers, part) for part in parts], -1)
+
+    def inside(self, points: Array, amplitudes: Array, depth: int) -> Array:
+        """The temperature within the resistance, at points that lie under ``depth`` coats."""
+        return self.at(points, amplitudes * self.transmitted)
 
 
-def _monomials(powers: Array, points: Array) -> Array:
+def monomials(powers: Array, points: Array) -> Array:
     """The values, (monomials, n), at ``points`` (n, 3)."""
     x, y, z = (np.vander(t, powers.max() + 1, increasing=True).T.copy() for t in points.T)
     return np.asarray(x[powers[:, 0]] * y[powers[:, 1]] * z[powers[:, 2]])
 
 
 def modes_of(
-    shape: Shape, tensor: Array, resistance: float, fineness: float, share: float = 1.0
+    shape: Shape, tensor: Array, resistance: float, fineness: float | Array, share: float = 1.0
 ) -> Modes:
     """The modes of a shape. Along a semi-axis a their degree is this share of √(fineness a)."""
     vectors = shape.semi_axis_vectors()
@@ -148,13 +153,41 @@ def _moments(summands: tuple[int, ...], semi_axes: Array, count: int) -> tuple[A
     return semi_axes.prod() * math.prod(balls), semi_axes.prod() * sum(faces)
 
 
-def _orthant(dim: int) -> tuple[Array, Array]:
+def surface_rule(summands: tuple[int, ...], count: int) -> tuple[Array, Array, Array]:
+    """Points (n, 3), unit normals and weights on a shape's surface, in its own coordinates.
+
+    It has ``count`` points of Gauss on each quarter turn, and on each radius of a flat face.
+    """
+    radii, shares = np.polynomial.legendre.leggauss(count)
+    radii, shares = (radii + 1) / 2, shares / 2
+    faces = []
+    for face in set(summands):
+        points, weights = np.zeros((1, 3)), np.ones(1)
+        for summand in set(summands):
+            axes = np.eye(3)[np.equal(summands, summand)]
+            orthant, areas = _orthant(len(axes), count)
+            signs = np.array(list(itertools.product((1, -1), repeat=len(axes))))
+            own, areas = (
+                (signs[:, None] * orthant.T) @ axes,
+                np.tile(areas / len(signs), len(signs)),
+            )
+            if summand != face:  # the whole ball, and not only its surface
+                own = np.multiply.outer(radii, own)
+                areas = np.outer(shares * radii ** (len(axes) - 1), areas)
+            points = (points[:, None] + own.reshape(-1, 3)).reshape(-1, 3)
+            weights = np.outer(weights, areas).ravel()
+        faces.append((points, points * np.equal(summands, face), weights))
+    points, normals, weights = map(np.concatenate, zip(*faces, strict=True))
+    return points, normals, weights
+
+
+def _orthant(dim: int, count: int = _POINTS) -> tuple[Array, Array]:
     """Points (dim, n) and weights for even functions on the unit sphere in this dimension."""
     if dim == 1:
         return np.ones((1, 1)), np.array([2.0])
-    nodes, weights = np.polynomial.legendre.leggauss(_POINTS)
+    nodes, weights = np.polynomial.legendre.leggauss(count)
     angle = (nodes + 1) * math.pi / 4
-    inner, shares = _orthant(dim - 1)
+    inner, shares = _orthant(dim - 1, count)
     points = [*(np.outer(t, np.sin(angle)) for t in inner), np.outer(0 * shares + 1, np.cos(angle))]
     areas = np.outer(shares, math.pi / 2 * weights * np.sin(angle) ** (dim - 2))
     return np.reshape(points, (dim, -1)), areas.ravel()

@@ -1,7 +1,8 @@
 """The energy of the matrix's links and of the particles' modes, and its minimum.
 
 Under a unit gradient along x, the temperature at a node is its unknown less its x. That on a
-particle is its unknown less the x of its center, plus its modes. So all unknowns are periodic.
+particle is its unknown less the x of its center, plus its modes. So all unknowns are periodic,
+and that of the plates is zero.
 
 The preconditioner is a multigrid cycle on the network in which each particle is one isothermal
 node, beside the inverse of each particle's own block of modes.
@@ -57,10 +58,13 @@ class System:
         count = len(self.cut)
         vertex, sign = links.vertex.ravel(), np.repeat([1.0, -1.0], count)
         link = np.tile(np.arange(count), 2)
-        ends = np.flatnonzero(vertex >= links.nodes)
+        free = vertex < self.vertices  # the others lie on a plate
+        ends = np.flatnonzero(free & (vertex >= links.nodes))
         ends = ends[np.argsort(vertex[ends], kind="stable")]
         # The drop over each cut link, from the vertices and from the modes' values at these ends.
-        self.across = sparse.csr_matrix((sign, (link, vertex)), (count, self.vertices))
+        self.across = sparse.csr_matrix(
+            (sign[free], (link[free], vertex[free])), (count, self.vertices)
+        )
         self.onto = sparse.csr_matrix(
             (sign[ends], (link[ends], np.arange(len(ends)))), (count, len(ends))
         )
@@ -80,7 +84,8 @@ class System:
 
         self.surfaces = pool.map(surface, range(len(modes)))
         self.neighbors = self._neighbors()
-        self.diagonal = self.neighbors @ np.ones(self.vertices)
+        self.to_plates = abs(self.across).T @ (self.cut * ~free.reshape(2, -1).all(axis=0))
+        self.diagonal = self.neighbors @ np.ones(self.vertices) + self.to_plates
         self.cycle = self._cycle(solver)
 
     def _neighbors(self) -> sparse.csr_matrix:
@@ -96,14 +101,16 @@ class System:
         starts = (6 * np.arange(self.vertices + 1)).clip(max=others.size)
         lattice = sparse.csr_matrix((values.ravel(), others.ravel(), starts), shape)
         tail, head = links.vertex
-        cut = sparse.csr_matrix((self.cut * (tail != head), (tail, head)), shape)
-        return lattice + (cut + cut.T)  # which drops the zeros, such as a particle's link to itself
+        joins = (tail != head) & (np.maximum(tail, head) < self.vertices)
+        cut = sparse.csr_matrix((self.cut[joins], (tail[joins], head[joins])), shape)
+        return lattice + (cut + cut.T)  # which drops the zeros
 
     def _cycle(self, solver: str) -> Operator:
         """About the temperatures of the vertices that some heat causes."""
         links, neighbors = self.links, self.neighbors
         ground = np.zeros(self.vertices)
-        ground[self.diagonal.argmax()] = self.whole.min()  # which fixes the level
+        if not self.to_plates.any():
+            ground[self.diagonal.argmax()] = self.whole.min()  # which fixes the level
         if solver != "multigrid":
             used = np.flatnonzero(self.diagonal)
             matrix = (sparse.diags(self.diagonal + ground) - neighbors).tocsr()[used][:, used]
@@ -115,6 +122,7 @@ class System:
         centers = np.array([np.mean(shape.bounds(), axis=0) for shape in self.cell.inclusions])
         holders = np.ravel_multi_index((centers // links.voxel).astype(int).T, links.shape, "wrap")
         rows = neighbors.indptr, neighbors.indices.view(np.uint32)
+        ground += self.to_plates
         graph = Graph(*rows, neighbors.data.astype(np.float32), ground.astype(np.float32))
         cycle = GraphCycle(graph, np.r_[: links.nodes, holders], links.shape, self.pool)
 
@@ -148,12 +156,17 @@ class System:
         values = [amplitudes[surface.modes] @ surface.values for surface in self.surfaces]
         return np.asarray(self.across @ x + self.onto @ np.concatenate(values))
 
-    def on_particle(self, unknowns: Array, i: int, points: Array, inside: bool = False) -> Array:
-        """A particle's unknown plus its modes, outside its resistance or ``inside``."""
+    def on_particle(
+        self, unknowns: Array, i: int, points: Array, depth: int | None = None
+    ) -> Array:
+        """A particle's unknown plus its modes: outside its resistance, or under ``depth`` coats."""
         modes, amplitudes = self.modes[i], unknowns[self.vertices :][self.surfaces[i].modes]
-        if inside:
-            amplitudes = amplitudes * modes.transmitted
-        return np.asarray(unknowns[self.links.nodes + i] + modes.at(points, amplitudes))
+        own = (
+            modes.at(points, amplitudes)
+            if depth is None
+            else modes.inside(points, amplitudes, depth)
+        )
+        return np.asarray(unknowns[self.links.nodes + i] + own)
 
     def load(self, axis: int) -> Array:
         """The right-hand side of a unit gradient."""
