@@ -8,7 +8,7 @@ import effcond as ec
 from effcond import heat
 from effcond.geometry.analysis.clearances import clearances
 from effcond.geometry.analysis.separation import apart
-from effcond.meshing.unstructured.confocal import Plumped
+from effcond.meshing.unstructured.confocal import Thickened
 
 TURN = Rotation.from_euler("zyx", [20, 35, 50], degrees=True).as_matrix()
 MIDDLE = np.full(3, 0.5)
@@ -80,17 +80,17 @@ def test_voxels_hold_the_turned_shape(kind, norm):
     assert np.array_equal(image.index.T, np.linalg.norm(own, norm, axis=-1) < 1)
 
 
-def test_pressing_takes_the_plump_surface_to_the_true_one():
+def test_mapping_back_takes_the_thickened_surface_to_the_true_one():
     shape = ec.Ellipsoid((0.1, 0.5, 0.9), (0.4, 0.3, 0.02), rotation=TURN)
-    plumped = Plumped.of(cube(shape), across_faces=True)
-    assert plumped.cell.inclusions[0].thickness > 0.3
+    thickened = Thickened.of(cube(shape), across_faces=True)
+    assert thickened.cell.inclusions[0].thickness > 0.3
     u = Rotation.random(50, random_state=0).apply([1, 0, 0])
-    true, plump, envelope = (
+    true, thick, envelope = (
         shape.center + u * each.inclusions[0].semi_axes @ TURN.T
-        for each in (cube(shape), plumped.cell, plumped.envelopes)
+        for each in (cube(shape), thickened.cell, thickened.envelopes)
     )
-    assert np.allclose(plump + plumped.displacement(plump), true, rtol=0, atol=1e-13)
-    assert np.abs(plumped.displacement(envelope)).max() < 1e-13
+    assert np.allclose(thick + thickened.displacement(thick), true, rtol=0, atol=1e-13)
+    assert np.abs(thickened.displacement(envelope)).max() < 1e-13
 
 
 def test_crowded_platelets_are_refused_at_once():

@@ -16,7 +16,7 @@ from effcond.support.types import Nips
 #: a threshold that takes in all of its arrays.
 NIP_HALF_WIDTH, NIP_THRESHOLD = 0.04, 0.05
 #: Between plates, "auto" takes the bounds from this many circles on, or if the elements would need
-#: gmsh. Else those share the bounds' mesh, and refine it only where it is needed.
+#: gmsh. Otherwise the elements win: they start from the same mesh, but refine it only locally.
 MANY_FIBERS = 10
 
 

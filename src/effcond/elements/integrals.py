@@ -43,7 +43,7 @@ class Chunk:
 
     def gradients(self, nodal: Array) -> Array:
         """The gradient (i, m, q) of values (m, n) on the cells' nodes."""
-        # Differences keep the digits of a small gradient in a good conductor.
+        # Subtracting first avoids cancellation where the gradient is small, in a good conductor.
         reference = (nodal - nodal[:, :1]) @ self.gradient.transpose(0, 2, 1)
         return np.einsum("iamq,amq->imq", self.inverse, reference)
 

@@ -18,7 +18,7 @@ from effcond.support.types import Array
 
 # Coordinates that were saved with six digits may differ by this share of the largest.
 _DIGITS = 2e-5
-_NEIGHBORS = 24  # facets tried against each; a limit, for slender ones reach thousands
+_NEIGHBORS = 24  # the most facets compared with each, since a slender one is near thousands
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,18 +88,17 @@ def check_box(mesh: Mesh, outlines: Sequence[Outline]) -> None:
     # A finely meshed curve grazes the box along a short stretch.
     bare = [face_name(face) for face in np.flatnonzero(covered < 0.03 * filled**2).tolist()]
     if bare:
+        ragged = " One period with a ragged outline needs Mesh(..., period=)."
         raise InputError(
             f"The mesh is not a box: it has no flat side on the faces {', '.join(bare)} of its "
             "bounding box. An effective conductivity needs a rectangular sample, with its sides "
             "along the axes; mesh any pores there as a region of conductivity 0. For heat flow "
-            "in a part of any shape, use effcond.heat."
-            + " One period with a ragged outline needs Mesh(..., period=)."
-            * mesh.periodic
+            f"in a part of any shape, use effcond.heat.{ragged if mesh.periodic else ''}"
         )
 
 
 def check_holes(mesh: Mesh, outlines: Sequence[Outline]) -> None:
-    """Refuse a hole that is none: cells that touch there without sharing nodes."""
+    """Refuse cells that touch without sharing nodes, which would pass for a hole."""
     if fault := unjoined(mesh, outlines):
         raise InputError(
             f"{fault} For a debonded interface, share the nodes and set interface_resistance=inf."

@@ -20,12 +20,13 @@ from effcond.properties import PhaseTable
 from effcond.request import Answer, Request
 from effcond.support.types import Array
 
-_TIGHT = 0.5  # of the cells' conductance at a node
+_TIGHT = 0.5  # a contact is stiff above this share of the cells' conductance at its nodes
+_ENERGY_ROUNDING = 8 * EPSILON  # the part of `conjugate_gradients`' error that is only rounding
 
 _PASSES = 8  # of iterative refinement; each gains several digits, or ends it
 _PATIENCE = 200  # iterations, after which a factorization takes over if it can
 _LOOSEST = 1e-4  # the loosest tolerance used: early iterations predict the remaining error poorly
-_BENIGN = 30.0  # the anisotropy up to which multigrid's estimate of its error needs no margin
+_MILD_ANISOTROPY = 30.0  # up to it, multigrid's estimate of its error needs no safety factor
 
 FINEST_AIM = 1e-10  # leaves the temperatures within 1e-5, and is in reach of rounding
 _ADVICE = "Loosen tol, lower the contrast or the anisotropy, or use less slender cells."
@@ -70,9 +71,9 @@ class Unknowns:
         self.singular = body.singular
         self.solver = choose_solver(self.count, dim, loads)
         self.factorable = choose_solver(self.count, dim, _PATIENCE) == "lu"
-        # Multigrid is nearly blind to some errors in slender cells, and the steps that it takes
-        # understate them by up to this factor.
-        self.margin = float(np.clip(body.anisotropy / _BENIGN, 1, 1e12))
+        # Multigrid barely reduces some errors in slender cells, so its steps understate them by up
+        # to this factor.
+        self.margin = float(np.clip(body.anisotropy / _MILD_ANISOTROPY, 1, 1e12))
         if not self.count:
             return
         self.matrix, self.leak = body.links.matrix(index)
@@ -89,8 +90,8 @@ class Unknowns:
     ) -> tuple[Array, float, int]:
         """From ``values - shift``, the temperature of least energy, its error and the iterations.
 
-        Each pass solves for a correction from a residual in differences, which restores what the
-        rounded matrix lost at high contrast.
+        This is iterative refinement: each residual is computed from differences of temperature,
+        which restores the digits that the assembled matrix loses at high contrast.
         """
         error, gain, iterations, goal = 0.0, np.inf, 0, tol / 2
         if self.singular and np.less_equal(*self.links.energies([values - shift])):
@@ -109,7 +110,9 @@ class Unknowns:
             # correction of an island that conducts far better than its surroundings. The error that
             # this can hide is bounded from the energy that the pass has gained.
             before, gain, leak = gain, abs(dot(rhs, found.x)), self.leak.sum()
-            unfinished = max(0.0, found.error - 8 * EPSILON * (abs(energy) + abs(found.energy)))
+            unfinished = max(
+                0.0, found.error - _ENERGY_ROUNDING * (abs(energy) + abs(found.energy))
+            )
             error = found.error + (self.margin - 1) * unfinished if self.margin > 1 else found.error
             error += dot(self.leak, found.x**2) + min(leak, np.sqrt(leak) * np.sqrt(gain))
             wanted = 0.75 * tol * found.energy
@@ -256,7 +259,7 @@ class _Periodic(_BodyLoads):
         return self.free, live * self.ramp[master, direction], live * self.shifts[:, direction]
 
     def field(self, direction: int) -> Array:
-        """Each cluster's level is free, so it is centered on the uniform gradient."""
+        """Each cluster is defined up to a constant, chosen to center it on the uniform gradient."""
         temperature, cluster = self.temperatures[direction], self.cluster
         excess = np.bincount(cluster, temperature - self.ramp[:, direction]) / np.bincount(cluster)
         return np.where(self.carrying[direction], temperature - excess[cluster], np.nan)

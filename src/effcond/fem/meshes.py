@@ -187,7 +187,7 @@ def _integrals(points: Array, mesh: Mesh, properties: PhaseTable) -> tuple[Integ
 
 
 def _anisotropy(chunk: Chunk, tensors: Array) -> float:
-    """That of the tensors on the reference cell, at one point of each cell."""
+    """The worst anisotropy of the tensors mapped to the reference cell, at one point a cell."""
     inverse = chunk.inverse[..., len(chunk.shape) // 2].transpose(2, 0, 1)
     return anisotropy(inverse.swapaxes(1, 2) @ tensors[chunk.block.region] @ inverse)
 
@@ -233,14 +233,14 @@ def periodic_pairs(mesh: Mesh, outline: Outline) -> tuple[Array, Array, Array]:
         (one[first], other[first], outline.slots[other[first, None], squares[first].argmin(2)])
     ]
 
-    lonely, faults = one[~matched], []
-    if len(lonely) and mesh.period:
+    unmatched, faults = one[~matched], []
+    if len(unmatched) and mesh.period:
         raise InputError(
-            f"The mesh does not have period={mesh.period}: {len(lonely)} facets have no twin, one "
-            f"near {show(outline.center[lonely[0]], 4)}. Mesh its pores too."
+            f"The mesh does not have period={mesh.period}: {len(unmatched)} facets have no twin, "
+            f"one near {show(outline.center[unmatched[0]], 4)}. Mesh its pores too."
         )
-    for axis in np.unique(outline.face[lonely] // 2).tolist():
-        low, high = (lonely[outline.face[lonely] == 2 * axis + end] for end in (0, 1))
+    for axis in np.unique(outline.face[unmatched] // 2).tolist():
+        low, high = (unmatched[outline.face[unmatched] == 2 * axis + end] for end in (0, 1))
         found = _by_nodes(mesh, outline, low, high, axis)
         if found is None or _by_nodes(mesh, outline, high, low, axis) is None:
             faults.append(f"{face_name(2 * axis)} and {face_name(2 * axis + 1)}")

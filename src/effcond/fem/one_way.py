@@ -1,8 +1,8 @@
 """Exact zeros where a phase conducts in some directions only.
 
-A solver cannot tell no path from one that is weaker than the rounding of its best conductor. But
-whether there is a path depends on the directions in which the phases conduct, and not on how well.
-So an answer near zero is checked on the same geometry with no contrast.
+A solver cannot distinguish a missing path from one that conducts less than the rounding error of
+its best conductor. But a path's existence depends only on the directions in which the phases
+conduct. So an answer near zero is checked on the same geometry with no contrast.
 """
 
 import dataclasses
@@ -15,8 +15,8 @@ from effcond.properties.table import ROUNDING
 from effcond.request import Request
 from effcond.result import Result, meets
 
-_MODERATE = 1e3  # a contrast at which the solvers' own zeros are sure
-_UNSEEN = 1e-12  # of the best conductivity: what a solver may take for zero
+_MODERATE = 1e3  # up to this contrast, a zero from a solver is reliable
+_UNRESOLVED = 1e-12  # of the best conductivity: what a solver may take for zero
 _ADVICE = (
     "Rounding limits the answer beside a phase that conducts in some directions only. Lessen the "
     "contrast, or loosen tol."
@@ -26,7 +26,7 @@ _ADVICE = (
 def with_exact_zeros(
     result: Result, request: Request[Geometry], solve: Callable[[Request[Geometry]], Result]
 ) -> Result:
-    """The result, with 0 ± 0 just where there is no path. `solve` is the method."""
+    """The result, with 0 ± 0 exactly where there is no path. `solve` is the method."""
     properties = request.properties
     if properties.isotropic:
         return result
@@ -55,7 +55,7 @@ def with_exact_zeros(
     tensor = np.where(crossing, 0 * result.tensor + 0.0, result.tensor)
     errors = np.where(crossing, 0 * result.tensor_error, result.tensor_error)
     unseen = np.flatnonzero((k == 0) & ~blocked)
-    errors[unseen, unseen] += _UNSEEN * values.max()
+    errors[unseen, unseen] += _UNRESOLVED * values.max()
     converged = (result.converged and not len(unseen)) or meets(tensor, errors, request.tol)
     advice = "" if converged else _ADVICE if len(unseen) else result.advice
     return dataclasses.replace(

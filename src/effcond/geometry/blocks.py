@@ -39,7 +39,7 @@ class Block:
 
 def jacobians(points: Array, nodes: Array, gradient: Array) -> Array:
     """dx_i/dξ_a as (i, a, cell, point), from the shape gradients (point, node, a)."""
-    # Differences keep their digits in a small cell far from the origin.
+    # Subtracting the first node avoids cancellation in a small cell far from the origin.
     x = np.ascontiguousarray(points.take(nodes, axis=0).transpose(2, 0, 1))
     return (x - x[..., :1])[:, None] @ np.ascontiguousarray(gradient.T)
 

@@ -15,7 +15,7 @@ AxisOrVector = Axis | Sequence[SupportsFloat] | Array
 #: None for random, a direction for aligned, or the second-order orientation tensor.
 Orientation = AxisOrVector | ArrayLike | None
 
-_TYPED = 0.0151  # the most by which three entries that were typed to two decimals miss their sum
+_TWO_DECIMALS = 0.0151  # the largest error in a sum of three entries rounded to two decimals
 
 
 def unit_axis(axis: Any, name: str = "axis") -> Array:
@@ -47,9 +47,9 @@ def orientation_tensor(orientation: Orientation) -> Array:
         axis = unit_axis(orientation, "orientation")
         return np.outer(axis, axis)
     tensor = checks.real_array("orientation", orientation)
-    if tensor.shape == (3, 3) and np.abs(tensor - tensor.T).max() <= _TYPED:
+    if tensor.shape == (3, 3) and np.abs(tensor - tensor.T).max() <= _TWO_DECIMALS:
         values, vectors = np.linalg.eigh((tensor + tensor.T) / 2)
-        if abs(values.sum() - 1) <= _TYPED and values[0] >= -_TYPED:
+        if abs(values.sum() - 1) <= _TWO_DECIMALS and values[0] >= -_TWO_DECIMALS:
             values = np.maximum(values, 0)
             return (vectors * (values / values.sum())) @ vectors.T
     raise InputError(

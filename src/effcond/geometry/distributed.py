@@ -1,4 +1,4 @@
-"""What makes one image of the slabs that several ranks hold."""
+"""Join the slabs that several ranks hold into one distributed image."""
 
 import itertools
 from collections import Counter

@@ -19,7 +19,7 @@ class Grains:
     """A cell in which each phase has one axis, so that any solver can give it one tensor."""
 
     cell: "Cell"
-    phase: Array  # (n,): of which of the original's phases each of this cell's is a part
+    phase: Array  # (n,): for each phase of this cell, its index among the original's phases
     axes: Array  # (n, 3): zero where there is none, or where it was not asked for
 
     @staticmethod

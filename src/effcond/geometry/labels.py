@@ -11,7 +11,7 @@ from effcond.support.types import Array, Phase
 from effcond.support.warn import warn
 
 CHUNK = 1 << 18  # voxels at a time, so that temporaries stay in the cache
-FEW = 8
+FEW = 8  # labels below this are counted by comparison, which is quicker than a table
 GRAY_LEVELS = 32  # more labels than this are probably gray values
 TABLE = 1 << 16  # labels that span less than this are looked up, not searched
 

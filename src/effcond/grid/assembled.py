@@ -63,8 +63,8 @@ class Edges:
 class SpanningTree:
     """The strongest links that join each node to the plates, or to one node of its cluster.
 
-    Whatever heat a solve has left unbalanced at a node can be led away along them. By Thomson's
-    principle, what that dissipates is at least the error of the solve's energy.
+    The heat that a solve leaves unbalanced at each node can be routed to the root along them. By
+    Thomson's principle, what that dissipates is at least the error of the solve's energy.
     """
 
     def __init__(self, edges: Edges, nodes: int) -> None:
@@ -73,7 +73,7 @@ class SpanningTree:
         low, high = (pick(edges.tail, edges.head)[best] for pick in (np.minimum, np.maximum))
         # The plates are one node, the root. Links of the last rank tie the floating clusters to it.
         low, high = np.append(low, np.arange(nodes)), np.append(high, np.full(nodes, nodes))
-        # Of parallel links the strongest stands for all. Its weight is its rank, which names it.
+        # Of parallel links only the strongest is kept. Its weight is its rank, which identifies it.
         rank = np.unique(low.astype(np.int64) * (nodes + 1) + high, return_index=True)[1]
         graph = sparse.csr_matrix((rank + 1.0, (low[rank], high[rank])), shape=(nodes + 1,) * 2)
         tree = minimum_spanning_tree(with_short_indices(graph), overwrite=True)
@@ -84,7 +84,7 @@ class SpanningTree:
         """The currents to add, so that each node gives out what it takes in."""
         edges, count = self.edges, self.root + 1
         surplus = np.bincount(edges.head, flow, count) - np.bincount(edges.tail, flow, count)
-        # Each node passes on the surplus of all its descendants: twice the generations each pass.
+        # Each node passes on the surplus of all its descendants, summed by pointer jumping.
         ancestor = self.parent.copy()
         nodes = np.arange(self.root)
         while len(nodes):
@@ -106,7 +106,7 @@ def definite(matrix: Any, contrast: float) -> Any:
 class Assembled(NetworkSolver):
     """A solver whose matrix serves only to precondition.
 
-    Residuals and energies come from the drops over the links, which keep their digits at any
+    Residuals and energies come from the drops over the links, which avoids cancellation at high
     contrast. ``direction`` places the plates; a periodic network takes every load.
     """
 

@@ -65,7 +65,7 @@ class Clusters(Percolation):
         """The nodes' temperatures, given those ``solved`` on the clusters that carry heat."""
         labels, carrying = self.labels, self.carrying[direction]
         if network.periodic:
-            # Each cluster's level is free: it gets the mean of the uniform gradient.
+            # A cluster is defined up to a constant: center it on the uniform gradient.
             excess = np.broadcast_to(solved - network.ramp(direction), network.shape)
             sums = np.array(
                 [np.bincount(labels.ravel(), w, len(carrying)) for w in (excess.ravel(), None)]
@@ -144,7 +144,7 @@ def _label(joined: list[Array], pool: ThreadPool) -> tuple[Array, Array]:
 
 
 class _Faces(NamedTuple):
-    """What a rank tells of its parts, by their numbers among those of all ranks."""
+    """What a rank reports about its parts, by their numbers among those of all ranks."""
 
     numbers: Array
     links: tuple[Array, Array]  # to the rank before, unless that is across the period
@@ -170,7 +170,7 @@ class SharedParts(NamedTuple):
         before, after = ranks.shift(NOTHING, last[0], periodic)
         links = NOTHING, NOTHING
         if after is not None:
-            last[0] = NOTHING  # the next rank tells of these
+            last[0] = NOTHING  # the next rank reports these
         if before is not None and ranks.rank == 0:
             last[0] = before
         elif before is not None:

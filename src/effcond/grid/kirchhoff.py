@@ -22,10 +22,14 @@ from effcond.linalg.loads import (
 from effcond.support.threads import ThreadPool
 from effcond.support.types import Array
 
-POOR_RATE = 80  # iterations after which a solver gives way to a sturdier one
+POOR_RATE = 80  # iterations after which a solver gives way to a more robust one
 LIMIT = 500  # iterations of the last solver to be tried
 THREADED = 100_000  # nodes from which threads gain more than their start costs
 PATIENCE = 20  # iterations without progress that make a stall
+# Rounding, in units of EPSILON times the energy. Each term has a few roundings, and a sum of n
+# terms adds √n more.
+TERM_ROUNDING = 16
+COUPLING_ROUNDING = 64  # the terms of a coupling cancel, so it counts on the larger load's energy
 ROUNDING_ADVICE = (
     "Rounding limits the solve. Loosen tol, or lessen the contrast: give 0 to a phase that is "
     "meant not to conduct."
@@ -82,13 +86,13 @@ class NetworkLoads(LoadCases[Array]):
         if direction not in self.carried:
             return
         network = self.network
-        sturdier = None if network.slab else fallback(network.shape, self.solver)
-        ended = self._iterate(direction, aim, POOR_RATE if sturdier else LIMIT, report)
+        next_solver = None if network.slab else fallback(network.shape, self.solver)
+        ended = self._iterate(direction, aim, POOR_RATE if next_solver else LIMIT, report)
         assert self.system is not None
         error = ended.error + self.system.rounding * ended.energy
         yield LoadCase(direction, ended.energy, error, ended.iterations, ended.converged)
-        if sturdier and not ended.converged:
-            self.solver, self.system = sturdier, None
+        if next_solver and not ended.converged:
+            self.solver, self.system = next_solver, None
             # Couplings come from one solver, so the earlier loads of a periodic network repeat.
             again, self.energies = list(self.energies) if self.periodic else [], {}
             for load in [*again, direction]:
@@ -102,8 +106,8 @@ class NetworkLoads(LoadCases[Array]):
 
     def couplings(self) -> Iterator[Coupling]:
         for (i, j), product in self.products.items():
-            # The larger load's drops set the rounding.
-            yield Coupling(i, j, product, 64 * EPSILON * max(self.energies[i], self.energies[j]))
+            larger = max(self.energies[i], self.energies[j])
+            yield Coupling(i, j, product, COUPLING_ROUNDING * EPSILON * larger)
 
     def _iterate(self, direction: int, aim: Aim, limit: int, report: Report) -> Convergence:
         network = self.network
@@ -130,7 +134,7 @@ class NetworkLoads(LoadCases[Array]):
                 margin=margin,
                 callback=report,
             )
-        rounding = EPSILON * (16 + network.nodes**0.5) * ended.energy  # of the sum over the links
+        rounding = EPSILON * (TERM_ROUNDING + network.nodes**0.5) * ended.energy
         return replace(ended, error=ended.error + rounding)
 
     def field(self, direction: int) -> Array:

@@ -23,8 +23,8 @@ LOADING = 0.5  # of numba, and of the multigrid from its cache
 COMPILING = 2.0  # compiling takes 7 s; count 2, since the result is cached
 SLOW_FACTORS = 4e9  # bytes of a factorization that takes minutes
 
-_spent = 0.0  # the seconds for which this process has done without the multigrid
-_broken = False  # whether the installed numba has failed to take our kernels
+_spent = 0.0  # seconds that this process has spent on solves without compiled code
+_broken = False  # whether the installed numba has failed to compile our kernels
 
 
 def settle_solver(shape: tuple[int, ...], solver: str) -> str:
@@ -59,9 +59,9 @@ def cheapest_solver(network: Network, loads: int, tol: float) -> str:
 def compiled_code_pays(own: float, cost: Callable[[], float]) -> bool:
     """Whether to start compiled code, at ``cost()`` seconds, for a job of ``own`` without it.
 
-    That code wins once it is loaded. Until then small jobs do without, and their times add up: the
-    job that brings the sum to the cost starts it. A series of jobs so loses at most that cost again
-    (the rule of the ski-rental problem).
+    Once loaded, compiled code is always faster. Until then small jobs run without it, and it is
+    started when their summed time reaches the cost of starting it. A series of jobs so wastes at
+    most that cost (the ski-rental rule).
     """
     global _spent
     seconds = _spent + own
@@ -90,18 +90,18 @@ def _kernels_load() -> bool:
         )
     if optional.require("numba").config.DISABLE_JIT:
         return _do_without("is switched off", "Unset NUMBA_DISABLE_JIT.")
-    return _passes(lambda: importlib.import_module("effcond.linalg.multigrid.solver"))
+    return _works(lambda: importlib.import_module("effcond.linalg.multigrid.solver"))
 
 
 def _kernels_run() -> bool:
     """Whether they compile too. That takes a moment, so it is asked last."""
-    return _kernels_load() and _passes(
+    return _kernels_load() and _works(
         lambda: importlib.import_module("effcond.linalg.multigrid.stencils").self_test()
     )
 
 
-def _passes(test: Callable[[], object]) -> bool:
-    """The kernels use some of numba's internals, which a later version may move."""
+def _works(test: Callable[[], object]) -> bool:
+    """Whether ``test`` passes. The kernels use internals of numba, which may move."""
     global _broken
     try:
         _broken = _broken or not test()

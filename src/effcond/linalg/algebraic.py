@@ -24,7 +24,7 @@ Sweep = Literal["forward", "backward", "symmetric"]
 _REVERSED = {"forward": "backward", "backward": "forward", "symmetric": "symmetric"}
 
 _STRONG = 0.025  # of the larger diagonal; the links of a uniform cubic lattice are 1/32 and 1/16
-_OVERSHOOT = 1.4  # a stepped correction has too much energy, and so falls short
+_OVERCORRECTION = 1.4  # a piecewise constant correction comes out too small (Braess 1995)
 _CHUNK = 20_000  # rows at a time
 
 
@@ -118,13 +118,13 @@ def _by_blocks(matrix: sparse.csr_matrix, block: Array | None) -> Operator:
         strong = link[near] > _STRONG * np.maximum(diagonal[a], diagonal[b])
         alone = np.ones(len(starts), dtype=bool)
         alone[a[strong] - row[0]] = False
-        # A node left alone follows its best link. With one link only, it bridges no weak gap.
+        # A node with no strong link joins its best neighbor only, so it ties no two parts together.
         best = np.where(alone, np.maximum.reduceat(link, starts), np.nan)
         follows = np.flatnonzero(link == best[row - row[0]])
         follows = follows[np.unique(row[follows], return_index=True)[1]]
         strong &= a < b
         pairs += [(a[strong], b[strong]), (row[follows], column[follows])]
-    return _two_levels(matrix, components(len(diagonal), pairs), amg_cycle, _OVERSHOOT)
+    return _two_levels(matrix, components(len(diagonal), pairs), amg_cycle, _OVERCORRECTION)
 
 
 def _rows(matrix: sparse.csr_matrix) -> Iterator[tuple[Array, Array, Array, Array]]:

@@ -84,7 +84,7 @@ def nested_dissection(mesh: Mesh) -> Array | None:
         repeated = path.repeat(block.nodes.shape[1])
         np.minimum.at(first, block.nodes.ravel(), repeated)
         np.maximum.at(last, block.nodes.ravel(), repeated)
-    # A node lies on the cut where the paths to its cells first part.
+    # A node lies on the cut where the paths to its cells first differ.
     height = np.frexp(first ^ last)[1].astype(np.int64)
     return np.lexsort((height, last | ((1 << height) - 1)))
 

@@ -116,7 +116,7 @@ class Percolation:
     ) -> "Percolation":
         """Of `count` pieces in a box, given for each axis those on its two faces.
 
-        In a periodic box, each piece on a first face is linked to its like on the last.
+        In a periodic box, each piece on a first face is linked to the one opposite it.
         """
         if not periodic:
             return Percolation.between_plates(count, first, last)

@@ -111,7 +111,7 @@ class Network:
 
     def precision(self, tol: float) -> type[np.floating]:
         """Single precision, if links rounded to it still give an energy within ``tol``."""
-        # Rounding a correction gives it a false energy of about SINGLE² × contrast × n² of its own.
+        # Rounding a correction changes its energy by a share of about SINGLE² × contrast × n².
         single = tol >= 4 * SINGLE and self.contrast * max(self.whole_shape) ** 2 <= 1e12
         return np.float32 if single else np.float64
 

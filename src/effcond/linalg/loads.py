@@ -29,7 +29,7 @@ Report = Callable[[float], None]  # is called in each iteration with the relativ
 # An energy within 1e-6 leaves the temperatures within only 1e-3. So a load whose field is kept is
 # solved to this share of the tolerance.
 FIELD_SHARE = 1e-4
-# An iteration that has stalled says little about its error. Its last steps count so many times.
+# Safety factor on the last steps of a stalled iteration, which say little about its error.
 STALL_SAFETY = 100
 _UNSETTLED = (
     "The conductivity is within tol, but rounding kept the temperatures in the poorest conductor "

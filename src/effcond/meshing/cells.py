@@ -38,7 +38,7 @@ def objection(cell: Cell) -> str | None:
 
 def unresolved(cell: Cell) -> list[Clearance]:
     """The gaps, coats and necks that a mesh of this cell may lose."""
-    cell = unstretched(cell)  # which leaves no clearance narrower
+    cell = unstretched(cell)  # no clearance gets narrower by this
     if shells.fits(cell) or discs.objection(cell) is None:
         layers, narrowest = thin_coats(cell, _THINNEST_COAT[cell.dim]), shells.LEAST_GAP
     elif _wants_grid(cell):

@@ -60,14 +60,14 @@ def crowded(cell: Cell) -> bool:
 
 
 def _divisions(cell: Cell, mesh_size: float, layers: int) -> tuple[Array, list[list[Array]]]:
-    """The phases between the `planes`, and along each axis the stops between each two of those."""
+    """The phases between the `planes`, and along each axis the nodes between each two of those."""
     coarse = planes(cell)
     require_memory(
         math.prod(side / mesh_size + len(x) for side, x in zip(cell.size, coarse, strict=True))
     )
     low, high = bricks([np.c_[x[:-1], x[1:]] for x in coarse])
     phase = cell.phase_at((low + high) / 2).reshape([len(x) - 1 for x in coarse])
-    # A flat brick at a corner hides its own error, so layers go down to the finest detail.
+    # The error estimate misses a flat brick's error at a corner, so grade to the finest detail.
     detail = 3 * max(min(np.diff(x).min() for x in coarse), _FINEST[cell.dim] * min(cell.size))
     pieces = []
     for axis, x in enumerate(coarse):

@@ -48,7 +48,8 @@ class Patches:
 
 def require_memory(cells: float) -> None:
     """Refuse a mesh of this many cells if it is too large for memory."""
-    memory.require(4000 * cells, f"A mesh of {cells:.3g} cells", "Pass a larger mesh_size.")
+    way_out = "Use a cell of fewer shapes or, if you gave one, a larger mesh_size."
+    memory.require(4000 * cells, f"A mesh of {cells:.3g} cells", way_out)
 
 
 def merge(points: Array, distance: float, period: Array | None = None) -> tuple[Array, Array]:

@@ -34,7 +34,7 @@ def fits(cell: Cell) -> bool:
 
 
 def touches(cell: Cell) -> bool:
-    """Whether the cell is one ball that touches a face, from which its mesh stands back."""
+    """Whether the cell is one ball that touches a face, where its mesh leaves a tiny gap."""
     return -TOUCHING <= _gap(cell) <= 1.001 * LEAST_GAP
 
 
@@ -102,7 +102,7 @@ def shells(cell: Cell, mesh_size: float, layers: int) -> Patches:
         far = np.linalg.norm(ends, axis=-1, keepdims=True)
         levels = [core * far, *radii, far]
         for (start, end), steps in zip(itertools.pairwise(levels), stops, strict=True):
-            # Steps grow with the radius, as the field around a small ball asks.
+            # Steps grow with the radius, since the field of a small ball decays as a power of it.
             at = [start * (end / start) ** step for step in steps]
             points += [ends / far * (a + (b - a) * depth) for a, b in itertools.pairwise(at)]
         return balls.centers[0] + np.concatenate(points)
@@ -138,7 +138,7 @@ def _shares(gap: float, step: float, most: int) -> Array:
     even = np.tan(np.linspace(0, math.pi / 4, max(math.ceil(1.2 / step), 2) + 1))
     even[-1] = 1
     layers = math.ceil(math.log(even[1] / (2.5 * math.sqrt(gap)), 2.5))
-    if gap > 1.001 * LEAST_GAP:  # from further off, refinement underrates the error of a true gap
+    if gap > 1.001 * LEAST_GAP:  # on a coarser mesh, the error at a real gap is underestimated
         most = max(most, layers - 1)
     return np.r_[0, even[1] / 2.5 ** np.arange(min(layers, most), 0, -1), even[1:]]
 

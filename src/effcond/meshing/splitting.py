@@ -91,8 +91,8 @@ class Edges:
     def split(self, marked: Array) -> Split:
         """Cut the families of a mask in half, and others as needed. All cells become quadratic."""
         mesh, marked = self.mesh, self._closure(marked)
-        # A node is known by a weighted sum of random numbers, one for each corner. All cells
-        # that share it find the same sum, even collapsed ones.
+        # A node's hash is a weighted sum of random numbers, one for each corner. All cells that
+        # share it find the same hash, even collapsed ones.
         codes = np.random.default_rng(0).integers(2**64, size=len(mesh.points), dtype=np.uint64)
         old = np.uint64(_PARTS) * codes
         for block in mesh.blocks:

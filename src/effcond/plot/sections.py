@@ -29,7 +29,7 @@ class Plane:
     shown: tuple[int, int]  # the axes of the picture
     normal: int | None  # None in 2-D
     at: float
-    asked: float = 0.0  # ``at``, before it stepped off the faces of cells
+    asked: float = 0.0  # ``at`` as given, before it was nudged off the faces of cells
 
     @staticmethod
     def through(low: Any, high: Any, normal: int | str, at: float | None) -> "Plane":

@@ -1,4 +1,4 @@
-"""The properties that a user gives, before they meet a geometry."""
+"""The properties as a user gives them, before they are matched to a geometry."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, SupportsFloat
@@ -8,7 +8,7 @@ from effcond.properties.conductivity import Conductivity, checked_conductivity, 
 from effcond.support import checks, units
 from effcond.support.types import Phase, Props
 
-_UNSAID = float("0")  # zero, but told by its identity from a zero that the caller gives
+_NOT_GIVEN = float("0")  # a default that `is` distinguishes from a zero that the caller gives
 
 
 class Properties(Mapping[Phase, Conductivity]):
@@ -39,9 +39,9 @@ class Properties(Mapping[Phase, Conductivity]):
     def __init__(
         self,
         mapping: Props,
-        interface_resistance: SupportsFloat | Mapping[Any, SupportsFloat] = _UNSAID,
+        interface_resistance: SupportsFloat | Mapping[Any, SupportsFloat] = _NOT_GIVEN,
     ) -> None:
-        if interface_resistance is _UNSAID and isinstance(mapping, Properties):
+        if interface_resistance is _NOT_GIVEN and isinstance(mapping, Properties):
             interface_resistance = mapping.interface_resistance
         if not checks.is_mapping(mapping):
             raise InputError(

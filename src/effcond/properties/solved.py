@@ -8,8 +8,8 @@ from effcond.errors import InputError
 from effcond.support import checks
 from effcond.support.types import Array, Phase
 
-# Entries that differ by less than their errors count as equal, but never if by more than this:
-# errors that large are mostly common to the entries, and leave the difference real.
+# Entries that differ by less than their errors count as equal, up to this share. Larger errors are
+# mostly shared by the entries, so a difference between them is still real.
 MOST_NEGLECTED = 0.01
 
 
@@ -37,7 +37,7 @@ class Solved(Protocol):
 
 
 class Section(np.ndarray):
-    """Marks the tensor of a 2-D result that is no `Uniaxial`. It holds only in its own plane."""
+    """Marks the tensor of a 2-D result that is not a `Uniaxial`. It cannot be turned in 3-D."""
 
 
 def is_solved(value: object) -> TypeGuard[Solved]:
@@ -46,7 +46,7 @@ def is_solved(value: object) -> TypeGuard[Solved]:
 
 
 def solved_tensor(name: str, result: Solved) -> tuple[Array, bool]:
-    """The tensor, less the anisotropy that is within its error; and whether none is left."""
+    """The tensor without any anisotropy that is within its error; and whether it is isotropic."""
     tensor = (result.tensor + result.tensor.T) / 2
     diagonal = tensor.diagonal()
     if np.isnan(diagonal).any():

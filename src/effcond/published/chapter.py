@@ -45,7 +45,7 @@ def _figures(table: Table) -> list[Case]:
             references["conductivity"],
             ACCURACY,
             margin=last_digit(row["conductivity"]) / 2,
-            reason="The chapter cuts off its digits, unrounded.",
+            reason="The chapter truncates its figures instead of rounding them.",
         )
         for row, references in table._rows()
     ]
@@ -74,8 +74,9 @@ _table = partial(
 )
 FIGURES = _table(
     "Figures 3, 4 and 8",
-    "The radius of Figures 3 and 4 is not printed; 2.5 reproduces both. The chapter's two tables "
-    "list subroutines and materials, and hold no results.",
+    "meshes is the chapter's word for the number of grid intervals along each side. The radius of "
+    "Figures 3 and 4 is not printed; 2.5 reproduces both. The chapter's two tables list "
+    "subroutines and materials, and hold no results.",
     "chapter_figures",
     _figures,
 )

@@ -225,7 +225,7 @@ def is_read_only(array: Array) -> bool:
 
 
 def snapshot(value: Any) -> Any:
-    """``value`` with its own copy of each list and array in it, out of the caller's reach."""
+    """``value`` with each list and array in it copied, so that later changes miss it."""
     if type(value) in (list, tuple):
         return type(value)(map(snapshot, value))
     if isinstance(value, np.ndarray):

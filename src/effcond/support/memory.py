@@ -80,7 +80,7 @@ def cgroup_limit(root: Path = Path("/")) -> float:
     limits = [math.inf]
     for folder in _cgroup_folders(root):
         texts = [_read(folder / name) for name in ("memory.max", "memory.limit_in_bytes")]
-        # In version 1 this also tells of ancestors that a container cannot see.
+        # In version 1 this also covers ancestors that a container cannot see.
         texts += re.findall(
             r"^hierarchical_memory_limit (\d+)", _read(folder / "memory.stat"), re.M
         )

@@ -1,6 +1,6 @@
 """`Ranks` on MPI.
 
-A rank that fails cannot interrupt the others. So it goes to meet them: every step outside
+A rank that fails cannot interrupt the others. So every step outside
 `lockstep` begins with a `gather`, and the failed rank joins the next one with its error.
 """
 
@@ -23,7 +23,7 @@ from effcond.support.ranks import ALONE, Ranks, T
 from effcond.support.types import Array
 
 SIDES = (-1, 1)
-PATIENCE = 1e-3  # seconds before a rank waits by sleeping, which then adds little to the wait
+PATIENCE = 1e-3  # seconds of polling, after which a waiting rank sleeps between polls
 _yield = getattr(os, "sched_yield", functools.partial(time.sleep, 0))
 
 
@@ -169,7 +169,7 @@ class MpiRanks(Ranks):
 
 @functools.cache
 def _key() -> int:
-    """Under which a user's communicator keeps its `MpiRanks`, until it is freed."""
+    """The attribute key under which a user's communicator caches its `MpiRanks`."""
     return int(MPI.Comm.Create_keyval(delete_fn=lambda _comm, _key, ranks: ranks.free()))
 
 

@@ -1,7 +1,7 @@
-"""The processes that share one image: what the solvers ask of them, answered for a single one.
+"""The processes that share one image: the interface, implemented here for a single process.
 
-This is the one seam to MPI, which `effcond.support.mpi` fills in. Every rank must call these
-methods, and in the same order.
+`effcond.support.mpi` implements it on MPI, and no other module talks to MPI. Every rank must call
+these methods, and in the same order.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -26,9 +26,9 @@ class Ranks:
 
     @contextmanager
     def lockstep(self) -> Iterator[None]:
-        """Work that calls `sum` and `exchange`, which are too frequent to carry news of errors.
+        """Work that calls `sum` and `exchange`, which are too frequent to check for errors.
 
-        It must have its memory already. If it fails nonetheless, the whole job is ended.
+        Allocate its memory beforehand. If it fails nonetheless, the whole job is ended.
         """
         yield
 

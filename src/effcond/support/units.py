@@ -116,7 +116,7 @@ def dimension_of(value: Any) -> Dimension | None:
 def conductivity_among(values: Iterable[Any]) -> Dimension:
     """The one kind of conductivity that all ``values`` must be: that of the first with a unit.
 
-    A value that is in SI already may be stood for by the `Dimension` that it had.
+    For a value that is in SI already, pass the `Dimension` that it had.
     """
     for value in values:
         if type(value) in _PLAIN:

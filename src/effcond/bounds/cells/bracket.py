@@ -96,10 +96,10 @@ def _bracket(elements: Elements, nips: Array | None, plates: int | None) -> Brac
 
     # A chain of pores that wraps around the cell lets heat flow only parallel to it. Two such
     # chains that cross block every direction, and so does one from insulated wall to wall.
-    open_ways = _open_ways(dual.loops)
+    open_directions = _open_directions(dual.loops)
     if plates is not None:
-        open_ways = np.empty((2, 0)) if len(dual.loops) else loads
-    gradients = np.array([[0, -1], [1, 0]]) @ open_ways  # of the stream functions
+        open_directions = np.empty((2, 0)) if len(dual.loops) else loads
+    gradients = np.array([[0, -1], [1, 0]]) @ open_directions  # of the stream functions
     stream = least_energy(elements, dual, gradients) if gradients.size else temperature[..., :0]
 
     dot, cross = elements.products(np.concatenate([temperature, stream], axis=2))
@@ -107,11 +107,11 @@ def _bracket(elements: Elements, nips: Array | None, plates: int | None) -> Brac
     resistivity = dual.energy(stream, dot[:, n:, n:]) if gradients.size else np.empty((0, 0))
     resistivity += ROUNDING * np.diag(resistivity.diagonal())
     # The best combination of trial fluxes for each unit gradient.
-    fluxes = np.linalg.solve(resistivity, open_ways.T)
-    lower = open_ways @ fluxes
+    fluxes = np.linalg.solve(resistivity, open_directions.T)
+    lower = open_directions @ fluxes
     upper += ROUNDING * np.diag(upper.diagonal())
     if nips is None:  # else it may be the nips that block the way, and not pores
-        along = open_ways @ open_ways.T
+        along = open_directions @ open_directions.T
         upper = along @ upper @ along
 
     # Prager and Synge: the gap is the integral of the misfit of Fourier's law between the fields.
@@ -126,7 +126,7 @@ def _bracket(elements: Elements, nips: Array | None, plates: int | None) -> Brac
     return Bracket(lower, upper, unknowns, elements, temperature @ loads.T, medium.unit * local_gap)
 
 
-def _open_ways(loops: Array) -> Array:
+def _open_directions(loops: Array) -> Array:
     """Unit columns that span the mean fluxes which cross none of the ``loops``."""
     if not len(loops):
         return np.eye(2)

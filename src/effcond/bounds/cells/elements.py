@@ -20,6 +20,9 @@ from effcond.support.types import Array
 EXTRA_POINTS, EXTRA_POINTS_FOR_ENERGY = 2, 6
 #: Numbers in one working array.
 CHUNK = 200_000
+#: The relative error of a Cholesky factor, about nine roundings. Cancellation in the last pivot of
+#: a tensor with oblique axes magnifies it by (F₁₀ / F₁₁)².
+_FACTOR_ROUNDING = 2e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +49,7 @@ class Medium:
         root = factors[:, 0, 0] * factors[:, 1, 1]
         strength = (largest * root)[layout.phase]
         unit = float(largest[0] * root[0])
-        oblique = np.max((factors[:, 1, 0] / factors[:, 1, 1]) ** 2)
+        oblique = _FACTOR_ROUNDING * float(np.max((factors[:, 1, 0] / factors[:, 1, 1]) ** 2))
         factor = None
         if not properties.isotropic:
             factors /= np.sqrt(root)[:, None, None]
@@ -56,15 +59,15 @@ class Medium:
         resistance = properties.resistance[layout.phase[a], layout.phase[b]]
         barrier = np.full(layout.fiber.max() + 1, layout.layer.max() + 1)
         debonded = np.where(layout.layer[a] > layout.layer[b], a, b)[np.isinf(resistance)]
-        shut = np.append(debonded, np.flatnonzero(strength == 0))
-        np.minimum.at(barrier, layout.fiber[shut], layout.layer[shut])
+        blocked = np.append(debonded, np.flatnonzero(strength == 0))
+        np.minimum.at(barrier, layout.fiber[blocked], layout.layer[blocked])
         live = layout.layer < barrier[layout.fiber]
 
         resistive = live[a] & live[b] & (resistance > 0)
         per_length = np.zeros(len(a))
         per_length[resistive] = resistance[resistive] / _arcs(layout, layout.pairs[resistive])
         strength = live * strength / unit
-        return Medium(layout, unit, strength, factor, per_length * unit, 2e-15 * float(oblique))
+        return Medium(layout, unit, strength, factor, per_length * unit, oblique)
 
 
 def _arcs(layout: Layout, pairs: Array) -> Array:
@@ -146,7 +149,7 @@ class Elements:
 
 
 def variation(outer: Array) -> Array:
-    """The outer modes less a constant on each patch, which has no energy but rounding's."""
+    """The outer modes less a constant on each patch, which would only add rounding."""
     rest = outer.copy()
     rest[:, :4] -= outer[:, :1]
     return rest
@@ -157,7 +160,7 @@ def metric(medium: Medium, which: Array, x: Array) -> tuple[Array, Array, Array,
     x_u, y_u, x_v, y_v = medium.layout.patches[which].jacobians(modes.lattice(x))
     area = x_u * y_v - y_u * x_v
     if not area.min() > 0:
-        raise ConvergenceError("The mesh of this cell folds over. Try method='fem'.")
+        raise ConvergenceError("This cell's mesh folds over. Try method='fem' or 'network'.")
     scale = 1 / np.sqrt(area)
     a, b, c, d = y_v * scale, -y_u * scale, -x_v * scale, x_u * scale
     if medium.factor is None:

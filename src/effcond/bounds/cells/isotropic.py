@@ -2,7 +2,8 @@
 
 A nip element is the matrix between two close fibers, within a half width of the line through their
 centers. It insulates for the lower bound; for the upper, the periodic part of the temperature is
-constant in it. Both models are solved from the safe side: the lower one for its stream function.
+constant in it. Each model is solved so that its mesh can only widen the interval: the lower one for
+its stream function.
 
 References
 ----------
@@ -48,7 +49,7 @@ def nips_of(cell: Cell, half_width: float, threshold: float) -> tuple[Diagram, d
     if half_width > room.min() * (1 - 1e-6):
         side, end = np.unravel_index(room.argmin(), room.shape)
         raise InputError(
-            _meeting(balls, diagram, close, int(side), int(end), half_width, room.min())
+            _no_room_message(balls, diagram, close, int(side), int(end), half_width, room.min())
         )
     return diagram, {int(side): half_width * diameter[side] for side in np.flatnonzero(close)}
 
@@ -81,7 +82,7 @@ def isotropic(
     return best
 
 
-def _meeting(
+def _no_room_message(
     balls: Balls, diagram: Diagram, close: Any, side: int, end: int, half_width: float, room: float
 ) -> str:
     """The message for the nip on ``side``, which has no room at one end."""

@@ -33,7 +33,8 @@ _FINEST_CUSP = 1e-8
 #: Cusps that hold more than this share of the gap are refined, `_GRADING` times finer, since a
 #: higher degree would gain little at their singularity.
 _CUSP_SHARE, _GRADING = 0.3, 27
-#: A step that gains fewer digits than this has met rounding, and going on would only cost time.
+#: A step that gains fewer digits than this is limited by rounding, and going on would only cost
+#: time.
 _LEAST_GAIN = 0.02
 #: Beyond this degree it is cheaper to shrink the patches.
 MAX_DEGREE = 12

@@ -50,7 +50,7 @@ class Trials:
 def temperatures(
     elements: Elements, linear: Array | None = None, plates: int | None = None
 ) -> Trials:
-    """Temperatures that are continuous but at resistive interfaces and across pores.
+    """Temperatures that are continuous except at resistive interfaces and across pores.
 
     On the patches marked ``linear`` they differ from the applied field by a constant alone.
     Between walls, those at the ends of the axis ``plates`` are isothermal.
@@ -88,11 +88,11 @@ def stream_functions(
     """
     medium, degree = elements.medium, elements.degree
     layout = medium.layout
-    shut = (medium.strength == 0) | (False if insulating is None else insulating)
+    blocked = (medium.strength == 0) | (False if insulating is None else insulating)
     every = np.ones(len(layout.pairs), bool)
-    walls = _ends(layout, None if plates is None else 1 - plates, np.ones_like(shut))
+    walls = _ends(layout, None if plates is None else 1 - plates, np.ones_like(blocked))
     for limit in (RIGID, np.inf):
-        constant = shut | (medium.strength < 1 / limit)
+        constant = blocked | (medium.strength < 1 / limit)
         tied = layout.collapsed | constant[:, None]
         tied.ravel()[layout.pairs[medium.resistance > limit, 0]] = True
         assembler, lift, loops = _conforming(
@@ -118,7 +118,7 @@ def least_energy(elements: Elements, trials: Trials, gradients: Array) -> Array:
     jumps = trials.interface @ trials.spread
     solve = factorize(trials.assembler.matrix(blocks.ravel()) + jumps.T @ jumps)
 
-    # The first step solves the system. Later ones mend what rounding did to it at high contrast.
+    # The first step solves the system. Later ones are iterative refinement, for high contrast.
     field, last = trials.lift @ gradients, np.inf
     for _ in range(8):
         flat = field.reshape(count * outer, -1)
@@ -153,8 +153,9 @@ def _conforming(
 ) -> tuple[Assembler, Array, Array]:
     """``assembler``, ``lift`` and ``loops`` of fields that are constant along the ``tied`` sides.
 
-    They are continuous across the pairs ``glued``, and heat crosses the pairs ``joined``. On the
-    ``walls``, from `_ends`, they have one value, which a period raises as in a periodic cell.
+    They are continuous across the pairs ``glued``, and heat crosses the pairs ``joined``. They are
+    constant on each of the ``walls`` (from `_ends`), and differ between the two as they would over
+    one period.
     """
     count, outer = len(layout.patches), 4 * degree
     first, second = layout.pairs[glued].T

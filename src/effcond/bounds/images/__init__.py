@@ -67,7 +67,7 @@ def solve_image(request: Request[Image], refine: int) -> Result:
         (lower + upper) / 2,
         error_of(lower, upper),
         info,
-        advice="The bounds hold, but a solve ended early, so they are wider than need be.",
+        advice="The bounds hold, but a solve ended early, so they are wider than necessary.",
         converged=converged and meets(above.tensor, above.error, request.tol),
         field=above.field,
     )

@@ -194,7 +194,8 @@ def _improve(
             explained[:] += projection.explained(residual - explained)
         correction = projection.links * (residual - explained)
         remaining = faces.anisotropy * dot(correction, residual - explained) / least
-        # Past the end a correction is rounding alone, and not conserved: zero stops the search.
+        # Once converged, a correction is only rounding, which is not conserved. Zero ends the
+        # search.
         return correction * (remaining > max(tol, 1e-20))
 
     conserved(load - drops(flow))
@@ -204,9 +205,9 @@ def _improve(
 
 
 class _Projection:
-    """Takes from drops over the faces the differences of temperature that fit them best.
+    """Fits differences of temperature to drops over the faces, by weighted least squares.
 
-    What is left drives conserved currents through the network.
+    The remainder drives conserved currents through the network.
     """
 
     def __init__(

@@ -20,11 +20,11 @@ from effcond.properties import PhaseTable
 from effcond.request import Request
 from effcond.result import Result, with_added_error
 
-# Both were measured on the simple cubic array, at contrasts from 3e3 to 1e8, and rounded to the
-# safe side. Its mesh acts as if the spheres were 4e-8 to 7e-8 radii apart. Its conductivity is then
-# 13 times what each unit of ln(1 / gap) would add.
+# Both were measured on the simple cubic array of touching spheres, at contrasts from 3e3 to 1e8,
+# and rounded to the safe side. Its mesh acts as if the spheres were 4e-8 to 7e-8 radii apart. The
+# conductivity rises linearly with ln(1 / gap), and at that gap it is 13 times the slope.
 _MESH_GAP = 1e-7
-_LOGARITHM = 12.0
+_CONDUCTIVITY_PER_LOG = 12.0
 
 
 def solve_cell(
@@ -55,12 +55,14 @@ def with_opened_contact(result: Result, request: Request[Cell]) -> Result:
     cell = unstretched(request.geometry)
     if cell.dim == 2 or not shells.touches(cell):
         return result
-    share = math.log1p(_MESH_GAP / _natural_gap(cell, request.properties)) / _LOGARITHM
+    share = (
+        math.log1p(_MESH_GAP / _equivalent_gap(cell, request.properties)) / _CONDUCTIVITY_PER_LOG
+    )
     advice = "No mesh follows the contact of spheres at this contrast. Pass a larger tol."
     return with_added_error(result, share * abs(result.tensor.diagonal()), advice)
 
 
-def _natural_gap(cell: Cell, properties: PhaseTable) -> float:
+def _equivalent_gap(cell: Cell, properties: PhaseTable) -> float:
     """The gap, in radii, that resists as much as the sphere and its coats do at the contact."""
     balls = Balls.of(cell)
     assert balls is not None

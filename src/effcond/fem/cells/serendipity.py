@@ -38,7 +38,7 @@ from effcond.support.types import Array
 #: Entries of element matrices in the finest mesh, which then takes about a minute.
 WORK = {2: 1.5e7, 3: 3e7}
 _ITERATIONS = 30  # for each load: more than multigrid takes on well-shaped elements
-_PATIENCE = 5  # meshes; an error still as large as the value falls too slowly for any that fit
+_PATIENCE = 5  # meshes after which refinement stops if the error is still as large as the value
 _BYTES = 100  # for each entry of an element matrix: the mesh, the assembly and the solver
 _RATE = 4.0  # of the energy of quadratic elements, and of the volume within quadratic sides
 _SOLVER_SHARE = 1e-3  # of tol, so that the linear solves do not blur the steps between meshes
@@ -144,7 +144,7 @@ def _limit(
     # Elements overestimate, and the exact value is not negative, so no error exceeds the value.
     values = np.abs(finest.diagonal())  # rounding can leave one below zero
     lost = reducible.diagonal() >= tensor.diagonal()
-    # Off the diagonal an entry's own steps are of no use: they may pass through zero.
+    # An entry off the diagonal may pass through zero, so its error comes from the diagonal's.
     reducible = cauchy_schwarz(np.where(lost, values, reducible.diagonal())) + 0 * finest
     tensor = np.where(lost | lost[:, None], finest, tensor)
     tensor = finest + np.clip(tensor - finest, -reducible / 2, reducible / 2)
@@ -162,7 +162,7 @@ def _contrast(properties: PhaseTable) -> float:
 
 @dataclass(frozen=True, eq=False)
 class MeshSequence:
-    """The patches of a cell, and where their divisions crowd."""
+    """The patches of a cell, and the corners toward which their meshes are graded."""
 
     cell: Cell
     patches: Patches
@@ -194,7 +194,7 @@ class MeshSequence:
 
     @property
     def divisions(self) -> list[int]:
-        """Those of each mesh. Grading needs nodes within half a side of its corner."""
+        """The divisions of each mesh. Grading needs nodes within half a side of its corner."""
         return [n for n in _DIVISIONS if n >= 4 or not self.singular.any()]
 
     def cell_count(self, divisions: int) -> int:
@@ -237,7 +237,7 @@ class MeshSequence:
         reference, dim = ELEMENTS[self.patches.kind], self.cell.dim
         pieces = subdivided(reference.kind, divisions)
         if reference.kind == "hexahedron" and not self.patches.curved:
-            # The edges of boxes run along those of the patches: crowd toward every face.
+            # The edges of boxes run along those of the patches: grade toward every face.
             pieces = pieces ** _GRADING[3] / (pieces ** _GRADING[3] + (1 - pieces) ** _GRADING[3])
         points = np.empty((len(self.singular), len(pieces) * len(xi), dim))
         for pattern in np.unique(self.singular, axis=0):

@@ -23,7 +23,7 @@ class Reduction:
 
     @staticmethod
     def of(request: Request[Cell]) -> "Reduction":
-        """The least that answers a request. Fields need the whole cell."""
+        """The smallest part that answers a request. Fields need the whole cell."""
         whole, properties, directions = request.geometry, request.properties, request.directions
         part, cubic = whole, False
         if properties.axis_aligned and not request.fields:

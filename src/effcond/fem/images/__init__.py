@@ -23,7 +23,7 @@ ASSEMBLED = 7e-6  # with a matrix, for each voxel and load
 COMPILING = 4.0  # compiling takes 14 s; count 4, since the result is cached
 
 
-CLASSES = 8  # slopes of a surface are rounded to so many, which changes a resistance by 5% at most
+CLASSES = 8  # of a surface's slope; rounding to these changes a resistance by 5% at most
 
 
 def solve_image(request: Request[Image], order: int = 1) -> Answer:

@@ -44,7 +44,8 @@ def solve_assembled(request: Request[Image], order: int) -> Answer:
     memory.require(
         bytes_needed(image.shape, order),
         f"An image of shape {image.shape} in elements of order {order}",
-        'Crop it, or use method="network" if the conductivities are aligned with the axes.',
+        'Crop it, or use method="network" if the conductivities are aligned with the axes.'
+        + (" Linear elements, the default, need far less." if order == 2 else ""),
     )
     body = _body(image, properties, element)
     answer, nodal = homogenize(body, request, lambda changed: _body(image, changed, element))

@@ -50,15 +50,18 @@ from effcond.support.threads import ThreadPool
 from effcond.support.types import Array
 
 LIMIT = 2000  # iterations
-PATIENCE = 100  # iterations without progress that make a stall; anisotropy causes long lulls
+PATIENCE = 100  # iterations without progress that make a stall; anisotropy causes long plateaus
 LOOSEST = 1e-4  # the loosest tolerance used: early iterations predict the remaining error poorly
-LEAK = 64 * EPSILON  # of each node, over its strongest link: a few roundings of each link
-BENIGN = 30.0  # the anisotropy off the axes up to which the estimate of the error needs no margin
+LEAK = (
+    64 * EPSILON
+)  # the false conductance to ground from rounding a node's links, over the largest
+ENTRY_ROUNDING = 32  # roundings in one voxel's energy, which anisotropy off the axes magnifies
+MILD_ANISOTROPY = 30.0  # up to it, off the axes, the error estimate needs no safety factor
 # Bytes at the peak, as measured on overlapping spheres and on a felt.
 LATTICE_BYTES = 85  # for each voxel, where each vertex is one node
 VOXEL_BYTES, NODE_BYTES = 45, 130  # with pores or resistances
 FIELD_BYTES = 70
-DOUBLE = 1.6  # the factor on the nodes' bytes in double precision
+DOUBLE_PRECISION = 1.6  # the factor on the nodes' bytes in double precision
 
 SPAN = 1 << 18  # entries of a vector in a thread's piece of work
 UNLOADED = (0.0, 0.0, 0.0)
@@ -81,7 +84,7 @@ def solve_matrix_free(request: Request[Image]) -> Answer:
 
 
 def _energy(image: Image, elements: Any, properties: PhaseTable) -> float:
-    """That of the temperatures in ``elements``, with other properties."""
+    """The energy of the temperatures in ``elements``, with other properties."""
     elements.medium, elements.pool = medium_of(image, properties), ThreadPool(1)
     return largest_conductivity(image, properties) * elements.energy(elements.x, elements.falls)
 
@@ -205,14 +208,14 @@ class _VoxelLoads(LoadCases[tuple[GridField | None, EnergyFunction | None]]):
         self.strongest = 1 / float(resistance.min(where=resistance > 0, initial=1))
         self.contrast = self.network.contrast * self.strongest
         self.condition = self.contrast * max(image.shape) ** 2
-        # Up to this, a step that is rounded to single precision still gains much of its due.
+        # Up to this condition number, a step in single precision still lowers the energy well.
         self.dtype: type = np.float32 if self.condition <= 1e12 else np.float64
         self._require_memory(0 if self.split else None)
         self.clusters = Clusters.of(self.network, pool)
 
         self.anisotropy = off_axis_anisotropy(properties)
         # Relative errors of an energy: from its sums, and from resistances too small to keep.
-        self.rounding = EPSILON * (32 * self.anisotropy + math.prod(image.shape) ** 0.5)
+        self.rounding = EPSILON * (ENTRY_ROUNDING * self.anisotropy + math.prod(image.shape) ** 0.5)
         self.neglected = least_resistance(properties, math.prod(image.voxel))[1]
         self.elements: MatrixFreeElements | None = None
         self.temperatures: dict[int, Array] = {}  # of a periodic image, for the couplings
@@ -227,7 +230,7 @@ class _VoxelLoads(LoadCases[tuple[GridField | None, EnergyFunction | None]]):
         self.elements.load(AXES[self.image.dim][direction])
         goal = min(LOOSEST, max(0.9 * aim.tol - self.rounding - self.neglected, 0.1 * aim.tol))
         # The network is stiffer than the elements for some errors, by up to the anisotropy.
-        margin = max(1, self.anisotropy / BENIGN)
+        margin = max(1, self.anisotropy / MILD_ANISOTROPY)
         ceiling = self.network.weakest_energy(direction) if aim.every_phase else math.inf
         iterate = partial(
             minimize_load,
@@ -271,7 +274,7 @@ class _VoxelLoads(LoadCases[tuple[GridField | None, EnergyFunction | None]]):
     def _require_memory(self, split_nodes: int | None) -> None:
         """Refuse an image that cannot fit with so many nodes; None if there is one a vertex."""
         voxels = math.prod(self.image.shape)
-        width = DOUBLE if self.dtype is np.float64 else 1
+        width = DOUBLE_PRECISION if self.dtype is np.float64 else 1
         if split_nodes is None:
             needed = width * LATTICE_BYTES * voxels
         else:

@@ -33,8 +33,8 @@ class Mesh(Geometry):
     phases
         The names of the regions. Those without cells are dropped.
     boundaries
-        For each name, a list of ``(kind, nodes)`` of facets; or an array of nodes, which stands
-        for the outer facets that have no others.
+        For each name, a list of ``(kind, nodes)`` of facets; or an array of nodes, which stands for
+        the outer facets whose nodes are all among them.
     periodic
         Whether the mesh is one period of a composite, with matching nodes on opposite faces.
     period
@@ -233,7 +233,7 @@ class Mesh(Geometry):
         return self._changed(self.points, cells, names.tolist(), self.period, check=False)
 
     def to_meshio(self) -> Any:
-        """A `meshio.Mesh`, which `from_meshio` turns back into this mesh, but for `period`.
+        """A `meshio.Mesh`, which `from_meshio` turns back into this mesh, except for `period`.
 
         The cell data ``"region"`` holds each cell's phase if these are integers, and otherwise
         its index into ``phases``. Named regions are cell sets too. A boundary that was given by

@@ -14,8 +14,9 @@ from effcond.support.types import Array
 
 # A cell is flat if its volume is this small against the product of its edges.
 _FLAT = 1e-13
-# A short edge around the rim of a platelet bends by more than a half circle, but by less than this
-# share of its cell's diagonal. Nodes in the wrong order are off by half a side.
+# A mid-side node may always be this share of its cell's diagonal from the middle of its side: a
+# short edge around the rim of a platelet bends by more than a half circle. Nodes in the wrong order
+# are off by half a side.
 _SLIGHT = 0.15
 
 

@@ -63,9 +63,9 @@ class Shape(ABC):
 
     @property
     def summands(self) -> tuple[int, ...]:
-        """A number for each semi-axis. Those with the same span an ellipsoid, perhaps a flat one.
+        """A group number for each semi-axis. Each group spans an ellipsoid, a disc or a segment.
 
-        The Minkowski sum of these ellipsoids is the shape.
+        The shape is the Minkowski sum of these.
         """
         return tuple(range(self.dim))
 

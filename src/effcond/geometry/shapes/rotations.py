@@ -21,7 +21,7 @@ RotationLike = ArrayLike | HasMatrix
 Matrix = tuple[tuple[float, ...], ...]
 
 _ROUNDING = 1e-15  # an entry this small is the cosine of a right angle
-_TYPED = 2e-3  # the most by which a rotation that was typed to three decimals is not orthogonal
+_THREE_DECIMALS = 2e-3  # how far from orthogonal a rotation rounded to three decimals can be
 
 
 def checked_rotation(rotation: Any) -> Matrix | None:
@@ -36,7 +36,7 @@ def checked_rotation(rotation: Any) -> Matrix | None:
             f'Rotation.from_euler("z", 30, degrees=True), not {checks.shown(matrix)}.'
         )
     defect = np.abs(matrix.T @ matrix - np.eye(3)).max()
-    if defect > _TYPED:
+    if defect > _THREE_DECIMALS:
         raise InputError(
             "The columns of rotation must be the shape's own axes, of unit length and at right "
             f"angles, not those of {checks.shown(matrix)}."

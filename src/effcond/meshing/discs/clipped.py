@@ -90,7 +90,7 @@ def fill(
         return largest
 
     # The rows grow away from the rim: inward from the width of the sectors, outward from its size.
-    # There are two inside at least, lest a patch be divided that reaches the hub.
+    # At least two lie inside, so that no patch that reaches the hub is divided.
     widths = np.abs(np.diff(rim)).repeat(2, axis=1)
     depths = _rows(on_rays(np.abs(rim)) / on_rays(widths), step, 2)[::-1]
     inner = np.arange(depths.size).reshape(depths.shape)

@@ -25,7 +25,7 @@ from effcond.support.types import Array
 STEP = 1.1
 #: Where circles touch, the size of the smallest patches, in radii.
 CUSP = 1e-3
-#: Each side is this near to its neighbor or its wall, over the cell's size: rounding and more.
+#: A side farther than this from its neighbor or its wall, over the cell's size, is a crack.
 _CRACK = 1e-9
 
 

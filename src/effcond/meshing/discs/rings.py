@@ -12,7 +12,7 @@ from effcond.support.types import Array
 
 #: The center, as a vertex.
 CENTER = -1
-#: No patch is this wide: such an angle between two nodes is the part that walls cut away.
+#: In radians. No patch is this wide, so such an angle between two nodes lies beyond the walls.
 OUTSIDE = 3.0
 
 

@@ -20,7 +20,7 @@ class Sectors:
     """Arcs, each facing a piece of a side; fiber by fiber and counter-clockwise.
 
     Each is measured from the point of its circle that is nearest to the line of the side, so that
-    a gap keeps its digits however narrow it is. Pairs hold the values at the start and at the end.
+    a narrow gap loses no digits to cancellation. Pairs hold the values at the start and at the end.
     """
 
     #: The side of the diagram.
@@ -131,7 +131,7 @@ def _seen_from(hub: Array, normal: Array, radius: float, height: Array, along: A
     point = radius + height + 1j * along
     ray = complex(*hub) / complex(*normal) - point
     power = np.maximum(height * (height + 2 * radius) + along**2, 0)
-    # The nearer root of |point + share × ray| = radius, in the form that keeps a nip's digits.
+    # The nearer root of |point + share × ray| = radius, in the form without cancellation in a nip.
     half = -(point * ray.conj()).real
     root = half + np.sqrt(np.maximum(half**2 - np.abs(ray) ** 2 * power, 0))
     return np.angle(point + ray * power / np.where(power > 0, root, 1))

@@ -1,10 +1,11 @@
-"""Slender ellipsoids, meshed as plumper ones with the same foci and then pressed back.
+"""Slender ellipsoids, meshed as thicker ones with the same foci and then mapped back.
 
 gmsh makes elements that are as wide as they are long. At the rim of a platelet of aspect 1/20,
-whose radius of curvature is 1/400 of the platelet's, that takes some 400,000. Pressing a mesh along
-the confocal hyperboloids grades it toward the rim, and leaves its elements long along it.
+whose radius of curvature is 1/400 of the platelet's, that takes some 400,000. Compressing the
+thicker one's mesh along the confocal hyperboloids grades it toward the rim, and leaves its elements
+long along it.
 
-Of the ellipsoids with the same foci, each is known here by its shortest semi-axis, its depth.
+The *depth* of an ellipsoid is its shortest semi-axis, which identifies it among confocal ones.
 """
 
 from __future__ import annotations
@@ -20,14 +21,14 @@ from effcond.geometry.shapes.base import Shape
 from effcond.geometry.shapes.ellipse import Ellipsoid
 from effcond.support.types import Array
 
-_PLUMP = 0.6  # the depth that is aimed at, over the longest semi-axis
+_TARGET_DEPTH = 0.6  # the depth that is aimed at, over the longest semi-axis
 _LEAST_GAIN = 1.3  # a depth that grows by less saves too few elements to be worth the distortion
 _NEWTON_STEPS = 40  # each multiplies the square of the depth by 1.5 or more, until it converges
 
 
 @dataclass(frozen=True, eq=False)
-class Plumped:
-    """A cell with plumper ellipsoids. Around each, a larger one holds all that pressing moves."""
+class Thickened:
+    """A cell with thicker ellipsoids. Mapping one back moves nothing outside its envelope."""
 
     cell: Cell
     original: Cell
@@ -35,10 +36,10 @@ class Plumped:
     numbers: frozenset[int]  # of the inclusions that were changed
 
     @staticmethod
-    def of(cell: Cell, across_faces: bool) -> Plumped:
-        """As plump as there is room for. The cell's faces stay flat, unless `across_faces`."""
+    def of(cell: Cell, across_faces: bool) -> Thickened:
+        """As thick as there is room for. The cell's faces stay flat, unless `across_faces`."""
         shapes = {i: s for i, s in enumerate(cell.inclusions) if isinstance(s, Ellipsoid)}
-        depths = {i: _PLUMP * max(shape.semi_axes) for i, shape in shapes.items()}
+        depths = {i: _TARGET_DEPTH * max(shape.semi_axes) for i, shape in shapes.items()}
 
         def grown(times: int) -> Cell:
             new = list(cell.inclusions)
@@ -53,14 +54,14 @@ class Plumped:
             if depth > _LEAST_GAIN * min(shapes[i].semi_axes)
         }:
             envelopes = grown(2)
-            cramped = _cramped(envelopes, across_faces and cell.periodic) & set(depths)
-            if not cramped:
-                return Plumped(grown(1), cell, envelopes, frozenset(depths))
-            depths.update({i: 0.85 * depths[i] for i in cramped})
-        return Plumped(cell, cell, cell, frozenset())
+            colliding = _colliding(envelopes, across_faces and cell.periodic) & set(depths)
+            if not colliding:
+                return Thickened(grown(1), cell, envelopes, frozenset(depths))
+            depths.update({i: 0.85 * depths[i] for i in colliding})
+        return Thickened(cell, cell, cell, frozenset())
 
     def displacement(self, points: Array) -> Array:
-        """How far pressing moves the `points` (..., 3) of the plump cell."""
+        """How far mapping back moves the `points` (..., 3) of the thickened cell."""
         flat = points.reshape(-1, 3)
         inside = flat % self.cell.size if self.cell.periodic else flat
         moved = np.zeros_like(flat)
@@ -70,14 +71,14 @@ class Plumped:
                 own = (inside - envelope.center) @ envelope.frame
                 near = ((own / envelope.semi_axes) ** 2).sum(axis=1) < 1
                 slender = self.original.inclusions[i].thickness / 2
-                plump = self.cell.inclusions[i].thickness / 2
-                factors = _factors(own[near], np.array(envelope.semi_axes), plump, slender)
+                thick = self.cell.inclusions[i].thickness / 2
+                factors = _factors(own[near], np.array(envelope.semi_axes), thick, slender)
                 moved[near] += own[near] * (factors - 1) @ envelope.frame.T
         return moved.reshape(points.shape)
 
 
 def slenderness(shape: Shape) -> float:
-    """How many times the elements of a sphere gmsh gives an ellipsoid, roughly; 0 for the rest."""
+    """About gmsh's count of elements for an ellipsoid, over a sphere's; 0 for other shapes."""
     if not isinstance(shape, Ellipsoid):
         return 0.0
     return math.prod(shape.semi_axes) / min(shape.semi_axes) ** 3
@@ -88,7 +89,7 @@ def _confocal(shape: Ellipsoid, depth: float) -> Ellipsoid:
     return replace(shape, semi_axes=tuple(np.sqrt(squares - squares.min() + depth**2)))
 
 
-def _cramped(cell: Cell, across_faces: bool) -> set[int]:
+def _colliding(cell: Cell, across_faces: bool) -> set[int]:
     """The inclusions that meet another, a copy of themselves, or a face that they must not."""
     numbers = np.array([number for number, _ in cell.copies()], dtype=int)
     found = set(numbers[crowded_pairs(cell.placed())].ravel().tolist())
@@ -99,19 +100,19 @@ def _cramped(cell: Cell, across_faces: bool) -> set[int]:
     return found
 
 
-def _factors(points: Array, envelope: Array, plump: float, slender: float) -> Array:
-    """By how much pressing scales each coordinate of the `points` (n, 3) within an `envelope`.
+def _factors(points: Array, envelope: Array, thick: float, slender: float) -> Array:
+    """How mapping back scales each coordinate of the `points` (n, 3) within an `envelope`.
 
-    The plump ellipsoid shrinks evenly. Outside it the depth falls by less and less, smoothly to
+    The thick ellipsoid shrinks evenly. Outside it the depth falls by less and less, smoothly to
     nothing at the envelope.
     """
     outer = envelope.min()
-    excess, square = envelope**2 - outer**2, np.full((len(points), 1), plump**2)
+    excess, square = envelope**2 - outer**2, np.full((len(points), 1), thick**2)
     for _ in range(_NEWTON_STEPS):  # the equation is convex, so the steps never overshoot
         terms = points**2 / (excess + square)
         slope = (terms / (excess + square)).sum(axis=1, keepdims=True)
         beyond = terms.sum(axis=1, keepdims=True) - 1
         square += np.divide(beyond, slope, out=np.zeros_like(slope), where=beyond > 0)
     depth = np.sqrt(square)
-    depth -= (plump - slender) * ((outer - depth) / (outer - plump)) ** 2
+    depth -= (thick - slender) * ((outer - depth) / (outer - thick)) ** 2
     return np.sqrt((excess + depth**2) / (excess + square))

@@ -57,7 +57,7 @@ class Curved:
         return np.ptp(self.coefficients[self.index[:, : self.dim + 1]], axis=1).max(axis=1)
 
     def roughness(self) -> Array:
-        """Each simplex's highest modes, over its width: more than those that it lacks."""
+        """Each simplex's highest modes over its width, which exceeds the modes that it lacks."""
         highest = self.index[:, len(modes.labels(self.dim, self.degree - 1)) :]
         return np.abs(self.coefficients).max(axis=1)[highest].max(axis=1) / self.widths()
 

@@ -14,7 +14,7 @@ from effcond.geometry.reference import modes
 from effcond.geometry.shapes.ellipse import Ellipsoid
 from effcond.meshing.patches import Patches, merge, require_memory
 from effcond.meshing.unstructured import curving, model
-from effcond.meshing.unstructured.confocal import Plumped, slenderness
+from effcond.meshing.unstructured.confocal import Thickened, slenderness
 from effcond.meshing.unstructured.nips import nips
 from effcond.meshing.unstructured.session import MeshingError, missing, session
 from effcond.support.types import Array
@@ -40,7 +40,7 @@ def objection(cell: Cell) -> str | None:
         if shape.thickness < THINNEST * max(cell.size):
             return f"inclusions[{i}] is thinner than {THINNEST:g} of the cell, too thin to mesh"
     if any(slenderness(shape) > _SLENDEREST for shape in cell.inclusions):
-        for i, shape in enumerate(Plumped.of(cell, across_faces=True).cell.inclusions):
+        for i, shape in enumerate(Thickened.of(cell, across_faces=True).cell.inclusions):
             if slenderness(shape) > _SLENDEREST:
                 return (
                     f"the Ellipsoid inclusions[{i}] is too slender to mesh this close to other "
@@ -56,15 +56,15 @@ def unstructured(
 ) -> Patches:
     """Simplices of the given degree, about `mesh_size` long or less, and curved to `tol`.
 
-    The mesh of a periodic cell fills some other period if it may lie `anywhere`, for one whose
-    faces keep clear of the shapes is the easiest to mesh; and if the cell's own box fails.
+    With `anywhere`, a periodic cell is meshed over a shifted period whose faces keep clear of the
+    shapes, which is easiest. Otherwise that is tried only if the cell's own box fails.
     """
     count = (2 if cell.dim == 2 else 5) * math.prod(side / mesh_size + 1 for side in cell.size)
-    # Faces that pressing has bent have no names, so they stay flat if that is affordable.
-    plump = Plumped.of(cell, across_faces=anywhere).cell
-    across_faces = anywhere or max(map(slenderness, plump.inclusions), default=0) > _SLENDEREST / 4
-    plump = Plumped.of(cell, across_faces).cell if across_faces != anywhere else plump
-    count += _ELEMENTS * sum(map(slenderness, plump.inclusions))
+    # Faces that are bent by mapping back have no names, so they stay flat if that is affordable.
+    thick = Thickened.of(cell, across_faces=anywhere).cell
+    across_faces = anywhere or max(map(slenderness, thick.inclusions), default=0) > _SLENDEREST / 4
+    thick = Thickened.of(cell, across_faces).cell if across_faces != anywhere else thick
+    count += _ELEMENTS * sum(map(slenderness, thick.inclusions))
     require_memory(count)
     scale = model.SIDE / max(cell.size)
     seconds = 120 + 5 * len(cell.placed()) + 1e-3 * count
@@ -73,16 +73,16 @@ def unstructured(
         per_turn = round(per_turn * _AT_RIMS)
     origins = [np.zeros(cell.dim)] * 4
     if cell.periodic:
-        origins = [*origins[: not anywhere], *_clear_origins(plump)]
+        origins = [*origins[: not anywhere], *_clear_origins(thick)]
     for attempt, origin in enumerate(origins):
         shapes = tuple(shape.moved(-origin, scale) for shape in cell.inclusions)
         drawn = replace(cell, size=tuple(side * scale for side in cell.size), inclusions=shapes)
-        plumped = Plumped.of(drawn, across_faces)
+        thickened = Thickened.of(drawn, across_faces)
         try:
             with session(seconds) as gmsh:
-                pieces = model.build(gmsh, plumped.cell, unite=attempt % 2 == 0)
+                pieces = model.build(gmsh, thickened.cell, unite=attempt % 2 == 0)
                 _set_sizes(gmsh, mesh_size * scale, per_turn * 1.5**attempt)
-                curved, phase, defect = _mesh(gmsh, plumped, pieces, degree, max(tol, 1e-11))
+                curved, phase, defect = _mesh(gmsh, thickened, pieces, degree, max(tol, 1e-11))
         except MeshingError as error:
             failure = error
             continue
@@ -121,10 +121,10 @@ def _set_sizes(gmsh: Any, longest: float, per_turn: float) -> None:
 
 
 def _mesh(
-    gmsh: Any, plumped: Plumped, pieces: dict[int, int], degree: int, tol: float
+    gmsh: Any, thickened: Thickened, pieces: dict[int, int], degree: int, tol: float
 ) -> tuple[curving.Curved, Array, Array]:
     """The curved simplices of the original cell, their phases and their defects."""
-    cell = plumped.cell
+    cell = thickened.cell
     dim, size = cell.dim, np.array(cell.size)
     narrow = nips(cell, NARROWEST * model.SIDE)
     if len(narrow.gaps):  # with a growth of 1, some elements still fold
@@ -137,7 +137,7 @@ def _mesh(
         blocks = [_elements(gmsh, dim, tag) for tag in pieces]
         cells = np.concatenate(blocks)
         phase = np.repeat(list(pieces.values()), list(map(len, blocks)))
-        _tidy(points, cells, size, cell.periodic)
+        _snap_faces(points, cells, size, cell.periodic)
         carriers = _carriers(gmsh, cell, pieces, points) if degree > 1 else ()
         curved = curving.curve(points, cells, carriers, degree, size if cell.periodic else None)
         defect, opening = curving.flatten(curved, curving.untangle(curved, size))
@@ -147,13 +147,15 @@ def _mesh(
         allowed = tol * (1e-4 if dim == 2 else 0.5)
         worst = (faults > allowed / (np.count_nonzero(faults) or 1)) & (faults.sum() > allowed)
         final, folded = curved, np.zeros(0, dtype=int)
-        if plumped.numbers:
-            final = curving.displaced(curved, plumped.displacement)
+        if thickened.numbers:
+            final = curving.displaced(curved, thickened.displacement)
             folded = curving.untangle(final, size)
             worst[folded] = True
         centers, widths = points[cells[worst]].mean(axis=1), widths[worst]
         if dim == 2:
-            cramped, room = _cramped(points, cells, gmsh.model.mesh.getNodes(0)[0])
+            cramped, room = _corners_in_flat_triangles(
+                points, cells, gmsh.model.mesh.getNodes(0)[0]
+            )
             centers, widths = np.r_[centers, points[cramped]], np.r_[widths, 3 * room]
         if not remaining or not len(widths) or len(cells) > _CROWDED:
             break
@@ -165,10 +167,12 @@ def _mesh(
     return final, phase, np.maximum(np.minimum(defect, 1), narrow.defect(opening))
 
 
-def _cramped(points: Array, triangles: Array, corners: Array) -> tuple[Array, Array]:
-    """The `corners` that have far longer edges than room to the sides opposite; and that room.
+def _corners_in_flat_triangles(
+    points: Array, triangles: Array, corners: Array
+) -> tuple[Array, Array]:
+    """The `corners` whose edges far exceed their distance to a side opposite; and that distance.
 
-    Flat triangles at a corner would hide their own error.
+    The error estimate misses the error of flat triangles at a singular corner.
     """
     z = (points @ [1, 1j])[triangles]
     start, end = np.roll(z, 1, axis=1) - z, np.roll(z, 2, axis=1) - z
@@ -186,7 +190,7 @@ def _elements(gmsh: Any, dim: int, tag: int) -> Array:
     return np.sort(np.asarray(nodes, dtype=np.intp).reshape(-1, dim + 1), axis=1)
 
 
-def _tidy(points: Array, cells: Array, size: Array, periodic: bool) -> None:
+def _snap_faces(points: Array, cells: Array, size: Array, periodic: bool) -> None:
     """Put the nodes of the faces exactly on them, and exactly opposite their partners."""
     local = np.array(modes.parts(len(size), len(size)))
     facets = cells[:, local].reshape(-1, len(size))
@@ -296,7 +300,7 @@ def _refine_around(gmsh: Any, cell: Cell, centers: Array, widths: Array, growth:
 
 
 def _verify(cell: Cell, curved: curving.Curved, phase: Array, flattened: Array) -> None:
-    """OpenCASCADE can lose a shape without a word: compare the mesh with the cell itself."""
+    """OpenCASCADE can lose a shape silently: compare the mesh with the cell itself."""
     shape = curved.coefficients[curved.index]
     volumes = np.abs(np.linalg.det(shape[:, 1 : cell.dim + 1] - shape[:, :1])) / math.factorial(
         cell.dim

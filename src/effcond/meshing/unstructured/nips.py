@@ -1,7 +1,8 @@
 """The narrow gaps beside curved solids, into which a mesh must be graded from the start.
 
 A gap doubles within about √(gap radius) of its middle. Wider elements would fold there, and
-straightening them opens the gap, which costs good conductors several times what the defects tell.
+straightening them opens the gap, which changes the heat between good conductors by several times
+the elements' shape defects.
 """
 
 from typing import NamedTuple
@@ -27,7 +28,7 @@ class Nips(NamedTuple):
     widths: Array  # over which each gap doubles
 
     def defect(self, opening: Array) -> Array:
-        """That of simplices whose sides have moved so far, if they lie in the narrowest gap."""
+        """The shape defect of simplices whose sides have moved this far, in the narrowest gap."""
         return opening / self.gaps.min(initial=np.inf)
 
 

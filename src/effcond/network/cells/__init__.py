@@ -1,7 +1,7 @@
 """The network of a `Cell`: on one given grid, or on finer ones until ``tol`` holds.
 
 It converges unevenly: two grids can agree far better than either is right. So its error comes from
-the last six grids together, and `errors` adds what all of them miss alike.
+the last six grids together, and `errors` adds the effect of features that all of them miss.
 """
 
 from dataclasses import replace
@@ -20,19 +20,19 @@ from effcond.request import Answer, Request
 from effcond.result import meets
 from effcond.support.types import Array
 
-# The change that thin layers make when they are added along the links counts this many times: it is
-# only the first-order part of their effect.
+# Safety factor on the change from adding thin layers in parallel with the links, which is only the
+# first-order part of their effect.
 _LAYER_SAFETY = 2
 
 
 def solve_once(request: Request[Cell], divisions: tuple[int, ...], solver: str) -> Answer:
-    """The conductivity on one even grid, whose error is unknown."""
+    """The conductivity on one uniform grid, whose error is unknown."""
     cell, properties, directions = request.geometry, request.properties, request.directions
     pick_solver(tuple(n + 1 for n in divisions), solver, extra=BYTES)
     grid = tuple(np.linspace(0, edge, n + 1) for edge, n in zip(cell.size, divisions, strict=True))
     links = trace_links(cell, properties, grid)
     network = CellNetwork(cell, grid, links.conductance, links.unit)
-    # The network itself is what is asked for, so it is solved well beyond the loose default.
+    # This grid's own answer is wanted, so solve it more tightly than a cell's loose default tol.
     tol = min(request.tol, 1e-6)
     found = network.solve(directions, tol, solver, request.field_directions, request.progress)
     misleading = (
@@ -74,10 +74,10 @@ class _CellRefinement(Refinement[Grid]):
     def __init__(self, request: Request[Cell], solver: str) -> None:
         super().__init__(request.tol, request.progress)
         self.request, self.solver = request, solver
-        self.waiting = grids.grid_sequence(request.geometry)
+        self.remaining = grids.grid_sequence(request.geometry)
 
     def next_level(self) -> Grid | None:
-        grid = next(self.waiting, None)
+        grid = next(self.remaining, None)
         if grid and self.levels and not grids.affordable(tuple(map(len, grid)), self.solver):
             return None
         return grid

@@ -1,4 +1,4 @@
-"""The errors of a cell's network that do not show from one grid to the next.
+"""The errors of a cell's network that comparing successive grids does not reveal.
 
 Every grid can miss the same thin layer, neck or small shape, or draw the same staircase in place
 of a slanted interface.
@@ -28,16 +28,17 @@ from effcond.network.cells.links import TracedLinks
 from effcond.properties import PhaseTable
 from effcond.support.types import Array
 
-# A small pore blocks this many times its own volume: 1.5 if it is a sphere and 2 if a circle.
+# A small pore lowers the conductivity by a multiple of its volume fraction: 1.5 for a sphere and 2
+# for a circle (Maxwell). This leaves room for other shapes.
 _BLOCKED_VOLUMES = 3
 # A perfect conductor of diameter d adds π/2 × d^dim to the conductivity. This is that, rounded up.
 _PERFECT_BALL = 2
-_FACTOR = 1.25  # a grid that is off by this much has lost a feature, and is not merely coarse
-_CONTRAST = 100  # from here on, the heat in a gap or neck depends much on its width
+_LOST_FEATURE = 1.25  # an answer off by this factor points to a lost feature, not a coarse grid
+_HIGH_CONTRAST = 100  # above it, the heat through a gap or neck depends strongly on its width
 _NARROWEST = 1e-6  # of the cell: a hundredth of the finest grid step that refinement reaches
 
-# Up to this contrast a contact converges at order 0.45 or better, which extrapolation sees.
-_MODERATE = 30.0
+# Up to this contrast a contact converges at order 0.45 or better, which extrapolation detects.
+_MODERATE_CONTRAST = 30.0
 _REACH = 4  # grid steps around a shape, within which an opening or a closing can change a link
 _SAMPLES = {2: 512, 3: 64}  # along each axis, in the search for corners that touch
 
@@ -56,21 +57,22 @@ def misses_necks(network: CellNetwork, properties: PhaseTable) -> bool:
     step = max(np.diff(x).max() for x in network.grid) / max(network.cell.size)
     for clearance in clearances(network.cell, step / 100):
         k = properties.principal[sorted(clearance.phases)]
-        if clearance.kind != "layer" and k.max() > _CONTRAST * k.min():
+        if clearance.kind != "layer" and k.max() > _HIGH_CONTRAST * k.min():
             return True
     return False
 
 
 def neck_conductivity(network: CellNetwork, properties: PhaseTable, blocked: bool) -> float:
-    """About the most that necks which no line passes could add to the conductivity.
+    """An estimate of the most conductivity that necks missed by every grid line could add.
 
-    Between corners a neck of relative width w conducts as k π / (2 ln(1 / w)), which is much the
-    same for all that a grid misses. Between curved surfaces it fades with w and refinement shows
-    it, unless the grids are ``blocked``: they pass no heat at all.
+    Between corners a neck of relative width w conducts as k π / (2 ln(1 / w)), which hardly falls
+    as the neck narrows, so it always counts. Between curved surfaces the conductance vanishes with
+    w and refinement reveals it, so it counts only if the grids are ``blocked``: they pass no heat
+    at all.
     """
     cell, k = network.cell, properties.principal.max(axis=1)
     sharp = {i for i, shape in enumerate(cell.inclusions) if isinstance(shape, Cuboid | Polygon)}
-    if not (blocked or sharp) or k.max() <= _CONTRAST * k.min():
+    if not (blocked or sharp) or k.max() <= _HIGH_CONTRAST * k.min():
         return 0.0
     step = max(np.diff(x).max() for x in network.grid) / max(cell.size)
     return sum(
@@ -78,7 +80,7 @@ def neck_conductivity(network: CellNetwork, properties: PhaseTable, blocked: boo
         for neck in clearances(cell, min(step, 0.1) / (1 if blocked else 10))
         if neck.kind != "layer"
         and neck.filling != WALL
-        and k[neck.filling] > _CONTRAST * k[sorted(neck.phases)].min()
+        and k[neck.filling] > _HIGH_CONTRAST * k[sorted(neck.phases)].min()
         and (blocked or sharp.intersection(neck.shapes))
     )
 
@@ -95,7 +97,7 @@ def misses_layers(
     if not any(g.any() for g in links.hidden):
         return False
     probe = network.with_links(links.hidden).solve(directions, 1e-2, solver)
-    return bool((probe.energy.diagonal()[list(directions)] > _FACTOR * k).any())
+    return bool((probe.energy.diagonal()[list(directions)] > _LOST_FEATURE * k).any())
 
 
 def widens_layers(
@@ -104,14 +106,14 @@ def widens_layers(
     found: Response[Array],
     directions: tuple[int, ...],
 ) -> bool:
-    """Whether the answer is far above Wiener's bound, as when a line runs inside a film."""
+    """Whether the answer is far above Wiener's bound, as when a grid line runs inside a film."""
     shares = np.array(list(network.cell.volume_fractions.values()))
     most = shares @ properties.principal[:, list(directions)]
-    return bool((found.energy.diagonal()[list(directions)] > _FACTOR * most).any())
+    return bool((found.energy.diagonal()[list(directions)] > _LOST_FEATURE * most).any())
 
 
 def small_shape_error(cell: Cell, properties: PhaseTable, narrowest: float, value: float) -> float:
-    """How much the shapes that may slip between the lines could change a conductivity ``value``.
+    """How much the shapes that fit between the grid lines could change a conductivity ``value``.
 
     They are those whose second shortest side is below about ``narrowest``.
     """
@@ -125,7 +127,8 @@ def small_shape_error(cell: Cell, properties: PhaseTable, narrowest: float, valu
         diameter = float(np.linalg.norm((high - low) / length))
         width = own.volume / (own.thickness * diameter ** (cell.dim - 2))
         if width < narrowest / length:
-            # As a conductor it adds no more than in parallel, nor than a perfect ball around it.
+            # A good conductor adds at most its parallel (Wiener) share, and at most what a
+            # perfectly conducting ball around it would.
             added = min(best * own.volume, _PERFECT_BALL * value * diameter**cell.dim)
             total += _BLOCKED_VOLUMES * value * own.volume + added
     return total / volume
@@ -152,11 +155,12 @@ def staircase_error(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...])
 def opened_and_closed(
     cell: Cell, properties: PhaseTable, grid: tuple[Array, ...], links: list[Array]
 ) -> Iterator[list[Array]]:
-    """The `links` with narrow necks cut, and then with narrow gaps filled; or nothing.
+    """The `links` with narrow necks cut, then with narrow gaps filled; nothing if none touch.
 
-    A grid joins or parts good conductors at a point contact by chance. At high contrast that can
-    decide the answer, which lies between those of these two networks. They are the opening and the
-    closing of mathematical morphology (Serra, 1982), which leave a smooth interface where it is.
+    Whether a grid joins good conductors at a point contact depends on where its lines fall. At high
+    contrast that can decide the answer, which lies between those of these two networks. They are
+    the opening and the closing of mathematical morphology (Serra, 1982), which leave a smooth
+    interface where it is.
     """
     if not _may_touch(cell, properties, grid):
         return
@@ -176,7 +180,7 @@ def opened_and_closed(
 def _may_touch(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...]) -> bool:
     """Whether phases of high contrast may meet in a way that this grid does not resolve."""
     k = properties.principal
-    if (k.max(axis=0) <= _MODERATE * k.min(axis=0)).all():
+    if (k.max(axis=0) <= _MODERATE_CONTRAST * k.min(axis=0)).all():
         return False
     if all(map(upright, cell.placed())):
         return _has_saddle(cell, k.max(axis=1))
@@ -191,7 +195,7 @@ def _may_touch(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...]) -> b
 
 
 def _has_saddle(cell: Cell, conductivity: Array) -> bool:
-    """Whether upright boxes, seen as an image, have good conductors that meet only diagonally."""
+    """Whether a cell of axis-aligned boxes has good conductors that meet only diagonally."""
     count = _SAMPLES[cell.dim]
     points = (np.indices((count,) * cell.dim).reshape(cell.dim, -1).T + 0.5) * cell.size / count
     k = conductivity[cell.phase_at(points)].reshape((count,) * cell.dim)

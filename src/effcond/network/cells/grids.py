@@ -1,4 +1,4 @@
-"""Ever finer grids over a cell, and the network of one, with a node at each grid point."""
+"""A sequence of finer grids over a cell, and the network with a node at each point of a grid."""
 
 import itertools
 import math
@@ -51,9 +51,8 @@ class CellNetwork:
             return Network.of(wrapped, periodic=True)
         links = []
         for axis, g in enumerate(self.links):
-            if (
-                len(self.grid[direction]) == 2
-            ):  # a single division has no free node: put one in mid-link
+            # A single division has no free node, so one is put in the middle of each link.
+            if len(self.grid[direction]) == 2:
                 g = np.repeat(2 * g, 2, axis) if axis == direction else 0 * g[along(direction, [0])]
             elif axis != direction:
                 g = g[along(direction, slice(1, -1))]
@@ -98,7 +97,7 @@ class CellNetwork:
         dim, periodic = self.cell.dim, self.cell.periodic
         if periodic:
             x = self.grid[direction]
-            level = 0.5 - x[:-1].mean() / x[-1]  # the network took its nodes for centered
+            level = 0.5 - x[:-1].mean() / x[-1]  # the solver assumes nodes at voxel centers
             temperature = np.pad(free + level, (0, 1), "wrap")
             temperature[along(direction, -1)] -= 1
         else:
@@ -151,7 +150,7 @@ def grid_sequence(cell: Cell) -> Iterator[Grid]:
 
 
 def unresolved_layer(cell: Cell) -> float | None:
-    """The share of the cell between two upright faces that a grid cannot keep apart, if any.
+    """The relative thickness of the thinnest axis-aligned layer that no grid can hold, if any.
 
     Lines traced inside such a layer would lend its conductivity to a whole row of grid cells.
     """
@@ -162,7 +161,7 @@ def unresolved_layer(cell: Cell) -> float | None:
 
 
 def upright(shape: Shape) -> bool:
-    """Whether a shape is a box or a rectangle with its faces along the axes."""
+    """Whether a shape is *upright*: a box or a rectangle with its faces along the axes."""
     low, high = shape.bounds()
     rounding = 1e-14 * ((abs(low) + abs(high)) / (high - low)).sum()
     return math.isclose(shape.volume, (high - low).prod(), rel_tol=rounding)

@@ -29,7 +29,7 @@ SNAP = 1e-10  # of the cell's length: an interface this near a node passes throu
 
 @dataclass(frozen=True, eq=False)
 class TracedLinks:
-    """Conductances over ``unit``, with lengths over the cell's longest edge.
+    """Conductances divided by ``unit``, with lengths in units of the cell's longest edge.
 
     The arrays of axis ``a`` have an entry for each box along ``a`` and for each node across it.
     """
@@ -40,7 +40,7 @@ class TracedLinks:
 
 
 @dataclass(frozen=True, eq=False)
-class _Crossed:
+class _TracedLines:
     """What the lines along one axis meet, (lines, links)."""
 
     resistance: Array  # of unit area
@@ -69,7 +69,7 @@ def trace_links(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...]) -> 
         stored = [divisions[i] for i in (*across, axis)]
         for sides in itertools.product(*[(0,) if i == axis else (0, 1) for i in range(dim)]):
             edges = tuple(slice(side, side + n) for side, n in zip(sides, divisions, strict=True))
-            met = _cross(cell, axis, grid, sides, k[:, axis], contact)
+            met = _trace_lines(cell, axis, grid, sides, k[:, axis], contact)
             conductance[axis][edges] += area / met.resistance.reshape(stored).transpose(order)
             _add_layers(hidden, met, axis, sides, steps, k, bool(contact.any()))
             if contact.any():
@@ -91,9 +91,9 @@ def trace_links(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...]) -> 
     return TracedLinks(conductance, hidden, unit)
 
 
-def _cross(
+def _trace_lines(
     cell: Cell, axis: int, grid: tuple[Array, ...], sides: tuple[int, ...], k: Array, contact: Array
-) -> _Crossed:
+) -> _TracedLines:
     """Trace one edge, named by ``sides``, of every row of boxes along ``axis``."""
     offsets = [
         x[:1] if i == axis else x[1:] - INSET * x[-1] if sides[i] else x[:-1] + INSET * x[-1]
@@ -130,7 +130,7 @@ def _cross(
         facing[1, (line * n + last)[~cuts_last]] = end_cosine[~cuts_last]
     inside = cuts_first & cuts_last & (first == last)
     layers = (line * n + first)[inside], phase[inside], (end - start)[inside]
-    return _Crossed(resistance, entering, leaving, facing, layers)
+    return _TracedLines(resistance, entering, leaving, facing, layers)
 
 
 def _cosines(
@@ -159,7 +159,7 @@ def _snapped(x: Array, nodes: Array) -> Array:
 
 def _add_layers(
     hidden: list[Array],
-    met: _Crossed,
+    met: _TracedLines,
     axis: int,
     sides: tuple[int, ...],
     steps: list[Array],
@@ -174,7 +174,7 @@ def _add_layers(
     widths = {i: steps[i].ravel()[box[i]] for i in across}
     volume = thickness * math.prod(width / 2 for width in widths.values())
     for other in across:
-        # Beside a better conductor a layer adds little, unless a resistance parts the two.
+        # Beside a better conductor a layer adds little, unless a resistance separates the two.
         beside = np.maximum(k[met.entering[link], other], k[met.leaving[link], other])
         gain = k[phase, other] * (resistive | (k[phase, other] > beside))
         for end in (0, 1):
@@ -195,8 +195,8 @@ def _add_contacts(
 ) -> None:
     """Add the resistance of interfaces that pass through nodes. Phases are numbered by rank.
 
-    Such a node belongs to the best conductor that meets there, as does a link in an interface.
-    On the other side, that conductor's share of the links would bypass the resistance.
+    Such a node belongs to the best conductor that meets there, as does a link in an interface. If
+    it belonged to the poorer one, the better conductor's links would bypass the resistance.
     """
     dim = len(conductance)
     own = np.zeros([g.shape[axis] + (not periodic) for axis, g in enumerate(conductance)], int)
