@@ -1,5 +1,6 @@
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -83,6 +84,41 @@ def test_a_void_is_marked_and_warned_of():
     assert found.unexplained[void].all() and found.unexplained.mean() < 3 * void.mean()
 
 
+@pytest.mark.parametrize(
+    ("center", "wraps", "sign"), [((24, 27), True, -1), ((3, 27), True, 1), ((3, 27), False, 1)]
+)
+def test_a_void_becomes_a_phase(center, wraps, sign):
+    void = ec.Ellipse(center, (12, 8), phase="void")
+    kept = [
+        f
+        for f in CELL.inclusions
+        if np.hypot(*((f.center - np.array(center) + SIDE / 2) % SIDE - SIDE / 2)) > 11
+    ]
+    true = ec.Cell(CELL.size, [void, *kept])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that pixels join some fibers
+        labels = true.to_image(204).labels
+    sharp = sign * (labels == "inclusion") - (1.6 - 0.6 * sign) * (labels == "void")
+    gray = ndimage.gaussian_filter(sharp, 4, mode="wrap").reshape(51, 4, 51, 4).mean(axis=(1, 3))
+    gray += np.random.default_rng(0).normal(0, 0.05, gray.shape)
+    found = ec.find_fibers(
+        ec.Image(gray, spacing=SIDE / 51, periodic=wraps), 5, bright=sign > 0, voids=True
+    )
+    assert found.void_fraction == pytest.approx(np.mean(labels == "void"), rel=0.12)
+    assert found.fraction == pytest.approx(np.mean(labels == "inclusion"), rel=0.03)
+    if not wraps:
+        props = {"matrix": 1, "inclusion": 3, "void": 0.1}
+        result = ec.effective_conductivity(found.sample(0), props, direction="y", tol=1e-2)
+        voxels = ec.effective_conductivity(labels, props, direction="y", tol=1e-3)
+        assert result.value == pytest.approx(voxels.value, rel=0.03) and result.error < 0.02
+        assert "voids" in str(pickle.loads(pickle.dumps(found)))
+
+
+def test_a_sound_section_has_no_voids():
+    found = ec.find_fibers(periodic(scanned()), 5, bright=True, voids=True)
+    assert found.void_fraction == 0 and len(found.cell.inclusions) == 20
+
+
 def test_a_slanted_cut_is_warned_of():
     with pytest.warns(UserWarning, match="not round|fit this image badly"):
         ec.find_fibers(ec.Image(scanned((44, 66), 0.05), periodic=True), 5, bright=True)
@@ -102,6 +138,8 @@ def test_a_real_void_is_found(data):
     with pytest.warns(UserWarning, match="may be voids"):
         found = ec.find_fibers(section, 5, bright=True)
     assert found.unexplained[45, 34] and 4.8 < np.median(found.radii) < 5.6
+    found = ec.find_fibers(section, 5, bright=True, voids=True)
+    assert found.voids[45, 34] and ndimage.label(found.voids)[1] == 1
 
 
 def test_the_profile_is_a_blurred_disc_and_has_these_derivatives():

@@ -53,7 +53,7 @@ def draw_subvolumes(
 def draw_fibers(
     image: Image, cell: Cell, unexplained: Array, ax: Axes | None, unit: LengthUnit | None
 ) -> Axes:
-    """The outlines of a cell's circles over the section, and a tint on what is unexplained."""
+    """A cell's fibers and voids over the section, and a tint on what is unexplained."""
     axes = canvas.axes(ax, (7.0, 7.0))
     canvas.frame(axes, (0, 0), image.size, (0, 1), canvas.length_unit(unit, image.size_stated))
     gray = image._brightness if image.gray is None else image.gray
@@ -67,10 +67,18 @@ def draw_fibers(
         axes.imshow(unexplained.T[..., None] * np.array(tint), **place)
         patch = canvas.matplotlib("patches").Patch(color=tint, label="not explained")
         axes.legend(handles=[patch], loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
-    outlines = [shape.outline() for shape in cell.placed()]
+    voids, outlines = (
+        [shape.outline() for shape in cell.placed() if (shape.phase == "void") == is_void]
+        for is_void in (True, False)
+    )
     width = min(1.2, 20 / np.sqrt(len(outlines)))
     circles = canvas.matplotlib("collections").PolyCollection(
         outlines, facecolors="none", edgecolors=canvas.PALETTE[6], linewidths=width
     )
     axes.add_collection(circles, autolim=False)
+    if voids:
+        filling = canvas.matplotlib("collections").PolyCollection(
+            voids, facecolors=canvas.PALETTE[3], edgecolors="none", alpha=0.6
+        )
+        axes.add_collection(filling, autolim=False)
     return axes

@@ -45,6 +45,8 @@ class Fibers(Tabulated):
         of view. In `cell` these places are matrix.
     image
         The section.
+    voids
+        With ``voids=True``, whether each pixel is in a void; else None.
     """
 
     centers: Array
@@ -57,16 +59,25 @@ class Fibers(Tabulated):
     unexplained: Array
     image: Image
     _precision: "csc_matrix"  # of the fit's parameters, which begin with the discs
+    voids: Array | None = None
 
     @cached_property
     def cell(self) -> Cell:
-        """The fibers as circles of ``"inclusion"``, none overlapping, in ``"matrix"``."""
+        """The fibers as circles of ``"inclusion"``, none overlapping, in ``"matrix"``.
+
+        Any `voids` are filled with touching circles of ``"void"``.
+        """
         return self._cell_of(np.column_stack([self.centers, self.radii]))
 
     @property
     def fraction(self) -> float:
         """The share of the image that the fibers fill."""
         return self.cell.volume_fractions["inclusion"]
+
+    @property
+    def void_fraction(self) -> float:
+        """The share of the image that the voids of `cell` fill."""
+        return self.cell.volume_fractions.get("void", 0.0)
 
     def sample(self, seed: int | None = None) -> Cell:
         """A cell drawn from the fit's uncertainty, with its correlations: for `ensemble`."""
@@ -91,7 +102,7 @@ class Fibers(Tabulated):
     def to_dict(self) -> dict[str, Any]:
         """Everything but the images, ready for JSON."""
         names = ["centers", "radii", "center_uncertainties", "radius_uncertainties"]
-        names += ["fraction", "bright", "blur", "noise"]
+        names += ["fraction", "void_fraction", "bright", "blur", "noise"]
         return {name: plain(getattr(self, name)) for name in names} | {
             "unexplained_fraction": float(self.unexplained.mean()),
             "size": list(self.image.size),
@@ -106,6 +117,11 @@ class Fibers(Tabulated):
         if not image.periodic:  # a draw may move a sliver out of the image
             discs = discs[_reach_into(discs, np.array(image.size))]
         circles = tuple(Circle((x, y), radius) for x, y, radius in discs.tolist())
+        if self.voids is not None and self.voids.any():
+            from effcond.scan.fibers.voids import packed_voids
+
+            filling = packed_voids(self.voids, discs, np.array(image.voxel), image.periodic)
+            circles += tuple(Circle((x, y), r, phase="void") for x, y, r in filling.tolist())
         stated = image.size_stated and not image.size_doubt
         return Cell(image.size, circles, periodic=image.periodic, size_stated=stated)
 
@@ -120,6 +136,8 @@ class Fibers(Tabulated):
             ["noise", f"{self.noise:.0%} of the contrast"],
             ["unexplained", f"{self.unexplained.mean():.1%} of the image"],
         ]
+        if self.voids is not None:
+            rows.insert(1, ["voids", f"{self.void_fraction:.4f}"])
         kind = "bright" if self.bright else "dark"
         return f"{len(self)} {kind} fiber{'s' if len(self) > 1 else ''}", rows
 
@@ -129,6 +147,7 @@ def find_fibers(
     radius: float | None = None,
     *,
     bright: bool | None = None,
+    voids: bool = False,
     progress: bool | None = None,
 ) -> Fibers:
     """Find the centers and radii of round fibers in a gray cross-section.
@@ -145,6 +164,9 @@ def find_fibers(
         this are looked for. By default it is found from the image.
     bright
         Whether the fibers are brighter than the matrix. By default both are tried.
+    voids
+        Whether patches that are darker than fibers and matrix become the phase ``"void"``. They
+        must be at least a quarter of a fiber's area.
     progress
         By default, a bar shows on long work in a terminal or a notebook.
 
@@ -165,17 +187,21 @@ def find_fibers(
     from effcond.scan.fibers import doubts, search
     from effcond.scan.fibers.contacts import separated
     from effcond.scan.fibers.section import Section
+    from effcond.scan.fibers.voids import fit_with_voids
 
     image = as_image(section, "find_fibers")
     image.refuse_if_distributed("find_fibers")
     image = _checked_section(image)
     radius = None if radius is None else _checked_radius(radius, image) / min(image.voxel)
     bright = None if bright is None else checks.flag("bright", bright)
+    voids = checks.flag("voids", voids)
     progress = None if progress is None else checks.flag("progress", progress)
 
     scaled = Section.of(image)
     bright, radius = search.kind_of_fiber(scaled, radius, bright)
     fit = search.fit_discs(scaled if bright else scaled.inverted(), radius, progress)
+    fit, in_voids = fit_with_voids(fit, bright) if voids else (fit, None)
+    unexplained = _on_pixels(doubts.unexplained(fit, in_voids), image)
     precision, pixel = fit.precision(), fit.section.unit
     uncertainty = search.uncertainties(precision)[: fit.model.discs.size].reshape(-1, 3)
     discs = separated(fit.model.discs, uncertainty, fit.section.size, image.periodic)
@@ -189,11 +215,12 @@ def find_fibers(
         bright=bright,
         blur=pixel * fit.model.blur,
         noise=fit.noise,
-        unexplained=checks.frozen(_on_pixels(doubts.unexplained(fit), image) | ~scaled.inside),
+        unexplained=checks.frozen(unexplained | ~scaled.inside),
         image=image,
         _precision=precision / pixel**2,
+        voids=None if in_voids is None else checks.frozen(_on_pixels(in_voids, image)),
     )
-    for doubt in doubts.warnings(fit, discs, uncertainty):
+    for doubt in doubts.warnings(fit, discs, uncertainty, 1 - scaled.inside.mean(), in_voids):
         warn(doubt)
     return found
 

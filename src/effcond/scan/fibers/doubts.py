@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from effcond.scan.fibers.fitting import Fit
+from effcond.scan.fibers.voids import beside
 from effcond.support.types import Array
 
 # Real sections of glass and carbon fibers stay under these, and sections of felt do not.
@@ -16,9 +17,10 @@ MOST_NOISE = 0.3  # of the contrast
 MOST_UNCERTAINTY = 0.1  # of a center, in radii
 
 
-def unexplained(fit: Fit) -> Array:
+def unexplained(fit: Fit, voids: Array | None) -> Array:
     """Whether a pixel is in a patch, half a fiber large or more, that the discs do not explain."""
-    patches = ndimage.label(fit.misfit > 0.6)[0]
+    misfits = fit.misfit > 0.6
+    patches = ndimage.label(misfits if voids is None else misfits & ~beside(voids, fit))[0]
     areas = np.bincount(patches.ravel()) * fit.section.pixel.prod()
     real = np.bincount(patches.ravel(), fit.misfit.ravel() > 1) > 0
     real &= areas > np.pi * fit.model.mean_radius**2 / 2
@@ -26,20 +28,26 @@ def unexplained(fit: Fit) -> Array:
     return ndimage.binary_fill_holes(real[patches]) & fit.section.inside
 
 
-def warnings(fit: Fit, discs: Array, uncertainty: Array) -> Iterator[str]:
-    """What the user must know of a fit, whose discs have been parted into ``discs``."""
-    if outside := 1 - fit.section.inside.mean():
+def warnings(
+    fit: Fit, discs: Array, uncertainty: Array, outside: float, voids: Array | None
+) -> Iterator[str]:
+    """What the user must know of a fit, whose discs have been parted into ``discs``.
+
+    ``outside`` is the share beyond the field of view, and ``voids`` is None unless sought.
+    """
+    if outside:
         yield (
             f"{outside:.2%} of the image is outside the field of view, and the cell fills it with "
             "matrix. Crop the image with image.inscribed()."
         )
-    patches = unexplained(fit)
+    patches = unexplained(fit, voids)
     count = ndimage.label(ndimage.maximum_filter(patches, round(2 * fit.model.mean_radius)))[1]
     if count:
+        advice = "These may be voids: give voids=True. " if voids is None else ""
         yield (
             f"The discs do not explain {patches.mean():.2%} of the image, in {count} "
-            f"place{'s' if count > 1 else ''}. These may be voids, which the cell fills with "
-            "matrix. See .plot() and .unexplained."
+            f"place{'s' if count > 1 else ''}. {advice}The cell has matrix there. "
+            "See .plot() and .unexplained."
         )
     radii = discs[:, 2]
     overlap = 1 - np.sum(radii**2) / np.sum(fit.model.discs[:, 2] ** 2)
