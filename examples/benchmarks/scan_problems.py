@@ -48,6 +48,7 @@ class Scan(NamedTuple):
     blur: float
     noise: float  # over the step between two gray levels
     resistive: bool
+    faults: tuple[str, ...] = ()
 
 
 def pick(rng, options):

@@ -6,7 +6,11 @@ from scipy import ndimage
 
 from effcond.scan import filters
 from effcond.scan.imaging import fit_imaging
-from effcond.scan.necks import hidden_gaps
+from effcond.scan.necks import hidden_gaps as gaps_of_level
+
+
+def hidden_gaps(inside, blur, periodic):
+    return gaps_of_level(np.where(inside, 0.17, -0.17), blur, periodic)
 
 
 def two_balls(dim, radius, distance, slant=0.5):

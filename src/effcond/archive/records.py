@@ -58,7 +58,7 @@ MESH_ATTRIBUTES = ("_from_shapes",)
 IMAGE_ATTRIBUTES = (
     *MESH_ATTRIBUTES,
     *("size_stated", "size_doubt", "_shades", "_direction_windows", "_of_crystals"),
-    *("gray", "thresholds", "thresholds_stated", "is_smooth"),
+    *("gray", "thresholds", "thresholds_stated", "is_smooth", "contacts", "measured_fractions"),
 )
 
 

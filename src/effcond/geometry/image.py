@@ -3,9 +3,9 @@
 import copy
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,6 +76,8 @@ class Image(Geometry):
     thresholds_stated: bool = False  # whether the user chose them
     is_smooth: bool = False
     """Whether the voxels only sample smooth surfaces: see `smooth`."""
+    contacts: Literal["unknown", "real"] = "unknown"  # these two are what `smooth` was told
+    measured_fractions: dict[Phase, tuple[float, float]] | None = None
 
     def __init__(
         self,
@@ -295,6 +297,7 @@ class Image(Geometry):
             for name in ("labels", "gray", "conductivity")
             if (array := self.__dict__.get(name)) is not None
         }
+        changes["measured_fractions"] = None  # they were of the whole
         if len(kept) < self.dim:  # a section cannot measure its directions again
             changes["_direction_windows"] = ()
         if "_census" in self.__dict__:  # it may hold names that the labels do not
@@ -412,6 +415,7 @@ class Image(Geometry):
                 _shades=None,
                 thresholds=levels,
                 thresholds_stated=stated is not None,
+                measured_fractions=None,
                 conductivity=None,
                 slab=None,
             )
@@ -460,13 +464,28 @@ class Image(Geometry):
         counts, edges = histogram(gray, self.slab)
         return draw_histogram(counts, edges, self.thresholds or (), ax)
 
-    def smooth(self) -> "Image":
+    def smooth(
+        self,
+        *,
+        contacts: Literal["unknown", "real"] = "unknown",
+        fraction: Mapping[Any, float | tuple[float, float]] | None = None,
+    ) -> "Image":
         """The same image, as a sample of phases that meet at smooth surfaces.
 
         Its conductivity is that of the specimen, not of the voxels, and ``result.budget`` says how
         much of the error comes from the solver, the grid and the place of the surfaces. They are
         found from the gray values if `segment` made the image, and else from the labels. A
-        threshold that was given to `segment` is kept.
+        threshold that was given to `segment` is kept. ``result.interval`` may be lopsided.
+
+        Parameters
+        ----------
+        contacts
+            ``"real"`` says that what looks joined is joined, and what looks apart is apart, as in
+            rock, sintered powder, foam or bonded felt. The default allows for a gap below a voxel
+            in every sharp neck, which can make the interval far wider.
+        fraction
+            Measured volume fractions: ``{phase: (value, how far it may be off)}``, or a bare value
+            if it is exact. The surfaces are moved until they match. A crop forgets them.
 
         Examples
         --------
@@ -482,13 +501,19 @@ class Image(Geometry):
         ----------
         The method and its limits are in the manual, under "Smooth surfaces".
         """
+        from effcond.scan.fractions import checked_fractions
+
         self.refuse_if_distributed("smooth")
         if self.conductivity is not None:
             raise InputError(
                 "A map of conductivities has no surfaces to smooth. Solve it as it is, or make "
                 "phases of it with segment()."
             )
-        return self._replaced(is_smooth=True)
+        return self._replaced(
+            is_smooth=True,
+            contacts=checks.choice("contacts", contacts, ("unknown", "real")),
+            measured_fractions=None if fraction is None else checked_fractions(fraction, self),
+        )
 
     def surface_areas(self) -> dict[tuple[Phase, Phase], float]:
         """The area in unit volume between each two phases that meet; in 2-D, length in unit area.
@@ -532,7 +557,10 @@ class Image(Geometry):
 
     def __repr__(self) -> str:
         text = f"Image(shape={self.shape}, spacing={self.spacing}, periodic={self.periodic})"
-        return f"{text}.smooth()" if self.is_smooth else text
+        known = ["contacts='real'"] if self.contacts == "real" else []
+        if self.measured_fractions:
+            known.append(f"fraction={self.measured_fractions}")
+        return f"{text}.smooth({', '.join(known)})" if self.is_smooth else text
 
 
 def _with_gray(

@@ -1,6 +1,7 @@
 """The conductivity of the specimen that a smooth image shows, and the three parts of its error."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,22 +12,22 @@ from effcond.grid.surfaces import Limit, Sampled, Scheme, Shape, extrapolate, sa
 from effcond.properties import PhaseTable
 from effcond.request import Answer, Request
 from effcond.result import cauchy_schwarz
+from effcond.scan.interval import Changes
 from effcond.scan.level_sets import LevelSets
 from effcond.scan.reconstruction import Reconstruction, reconstruct
+from effcond.support import checks
 from effcond.support.progress import bar
 from effcond.support.types import Array, Phase
-from effcond.support.warn import warn
 
 GAP = 0.25  # the share of a hidden gap's two voxels that the unseen phase may fill
-# Relative changes, and the factors with which they count as error. A large one comes from features
-# that the scan does not resolve, of which it also misses some. Calibrated on simulated scans.
-SAFETY = (0.03, 0.15), (1.45, 2.0)
-HELD = 10  # bytes for each voxel: the image and its surfaces
+USELESS = 0.5  # of the value: an error beyond this is a warning
+WORTH_KNOWING = 0.7  # of an interval's width: what narrows it to less is named in the summary
+HELD = 11  # bytes for each voxel: the image and its surfaces
 SOLVES = 1 / 100  # of tol: each solve's error, which the extrapolation and the differences magnify
 
 
 def solve_smooth(request: Request[Image], scheme: Scheme) -> Answer:
-    """Extrapolate over grids, then solve with the surfaces at their worst and at their best.
+    """Extrapolate over grids, then solve again for each doubt about the surfaces.
 
     The fields are those on the image's own voxels.
     """
@@ -54,21 +55,27 @@ def solve_smooth(request: Request[Image], scheme: Scheme) -> Answer:
         # The coarsest grid that resolves the voxels; but not the finest, which costs the most.
         spare = shapes[:-1] or shapes
         shape = next((s for s in spare if math.prod(s) >= math.prod(image.shape)), spare[-1])
-        extremes = []
-        for better in (False, True):
-            shown.update()
-            grid, changed = _extreme(image, table, found, shape, better)
-            extremes.append(scheme.solve(grid, each.but(properties=changed)))
 
-    for phase in found.slender:
-        warn(
-            f"Phase {image.phases[phase]!r} is nowhere more than a few voxels thick. A thinner one "
-            "of a stronger gray would look the same, and the error may not cover that. Compare "
-            "volume_fractions with a measured fraction, or scan at a higher resolution."
-        )
+        def change(grid: Sampled, phases: PhaseTable) -> Array:
+            shown.update()
+            changed = scheme.solve(grid, each.but(properties=phases))
+            return np.asarray(changed.tensor - limit.results[shape].tensor)
+
+        worst, best = (_extremes(image, table, found, shape, up, change) for up in (False, True))
+        halved = change(_sampled(image, found.coarse, shape, table), table)
+
     if math.prod(shapes[-1]) < math.prod(image.shape):
         limit = _with_doubtful_zeros(limit, float(table.principal.max()))
-    surface_error = _surface_error(limit.tensor, limit.results[shape], extremes)
+    tensors = np.array([worst[0], best[0], worst[1], best[1], halved])
+    changes = _carried(limit.tensor, limit.results[shape].tensor, tensors)
+    computed = limit.solver_error + limit.grid_error
+    sides = _sides(changes, computed, request)
+    # Off the diagonal the changes may cancel by chance, so those on it set a floor.
+    diagonal = (sides.max(axis=0) - computed.diagonal()).clip(0)
+    surface_error = np.maximum(abs(tensors).max(axis=0), cauchy_schwarz(diagonal) / 2)
+    np.fill_diagonal(surface_error, diagonal)
+    error = computed + surface_error
+
     finest = limit.results[shapes[-1]]
     info = {
         **finest.info,
@@ -79,19 +86,31 @@ def solve_smooth(request: Request[Image], scheme: Scheme) -> Answer:
         info.update(
             gray_levels=imaging.levels.tolist(), blur=imaging.blur.tolist(), noise=imaging.noise
         )
+    knowledge = {"contacts": changes.with_real_contacts()}
+    if found.imaging is not None and not image.measured_fractions:
+        knowledge["fraction"] = changes.with_known_fraction()
+    narrower = {name: _sides(known, computed, request) for name, known in knowledge.items()}
+    axis = request.directions[0]
+    info["intervals_if"] = {
+        name: tuple((changes.value[axis] + [-1, 1] * reach[:, axis]).tolist())
+        for name, reach in narrower.items()
+        if reach[:, axis].sum() < WORTH_KNOWING * sides[:, axis].sum()
+    }
     advice = (
         f"The finest grid that time and memory allow has the shape {shapes[-1]}. Loosen tol, or "
         "crop the image."
     )
     return Answer(
         limit.tensor,
-        limit.solver_error + limit.grid_error + surface_error,
+        error,
         info,
         solver_error=limit.solver_error,
         surface_error=surface_error,
+        shorter_sides=error.diagonal() - sides,
         converged=limit.converged,
+        cautions=(*found.warnings, *_too_wide(changes.value, sides, narrower, computed, request)),
         advice=advice,
-        volume_fractions=_fractions(image, groups, volumes[0]),
+        volume_fractions=_fractions(image, groups, volumes[0], found.surfaces),
         field=field,
     )
 
@@ -107,47 +126,99 @@ def _with_doubtful_zeros(limit: Limit, most: float) -> Limit:
 def _groups(image: Image, table: PhaseTable) -> Array:
     """A number for each phase, which labels share if heat cannot tell them apart."""
     count = len(table.names)
-    if image.gray is not None or table.oriented.any():
+    if image.thresholds is not None or table.oriented.any():
         return np.arange(count)
     rows = table.tensors.reshape(count, -1)
     if table.resistance.any():
         rows = np.hstack([rows, table.resistance])
-    numbers: dict[bytes, int] = {}
-    return np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in rows])
+    # A phase whose fraction was measured keeps its own surfaces.
+    measured = image.measured_fractions or {}
+    keys = (
+        name if name in measured else row.tobytes()
+        for name, row in zip(image.phases, rows, strict=True)
+    )
+    numbers: dict[Phase | bytes, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
-def _fractions(image: Image, groups: Array, volumes: Array) -> dict[Phase, float]:
+def _fractions(
+    image: Image, groups: Array, volumes: Array, surfaces: LevelSets
+) -> dict[Phase, float]:
     """Each group's volume, shared among its phases as their voxels are."""
+    if image.measured_fractions:  # by the measure that they were matched with
+        known = np.isin(
+            np.arange(len(volumes)),
+            [groups[image.phases.index(name)] for name in image.measured_fractions],
+        )
+        volumes[known] = [surfaces.fraction(group) for group in np.flatnonzero(known).tolist()]
+        volumes[~known] *= (1 - volumes[known].sum()) / (volumes[~known].sum() or 1)
     voxels = np.array(list(image.volume_fractions.values()))
     shares = volumes[groups] * voxels / np.bincount(groups, voxels)[groups]
     return dict(zip(image.phases, shares.tolist(), strict=True))
 
 
-def _surface_error(limit: Array, central: Answer, extremes: list[Answer]) -> Array:
-    """The larger change that the two extremes make, carried from their grid to the limit."""
-    changes = np.array([extreme.tensor - central.tensor for extreme in extremes])
-    fine, coarse = limit.diagonal(), central.tensor.diagonal()
-    growth = np.divide(fine, coarse, out=np.ones(len(coarse)), where=coarse > 0).clip(1, 2)
-    steps = changes.diagonal(axis1=1, axis2=2) * growth
-    shares = np.divide(abs(steps), fine, out=np.ones_like(steps), where=fine > 0)
-    steps *= np.interp(shares, *SAFETY)
-    diagonal = abs(np.maximum(steps, -fine)).max(axis=0)  # no conductivity is negative
-    # Off the diagonal the changes may cancel by chance, so those on it set a floor.
-    error = np.maximum(abs(changes).max(axis=0), cauchy_schwarz(diagonal) / 2)
-    np.fill_diagonal(error, diagonal)
-    return np.asarray(error)
+def _carried(limit: Array, central: Array, changes: Array) -> Changes:
+    """Changes of the tensor on one grid, scaled to its limit. They come as `Changes` lists them."""
+    fine, coarse = limit.diagonal(), central.diagonal()
+    growth = np.divide(fine, coarse, out=np.ones(len(coarse)), where=coarse > 0).clip(max=2)
+    steps = changes.diagonal(axis1=1, axis2=2) * np.where(fine > 0, growth, 1)
+    return Changes(fine, steps[:2], steps[2:4], steps[4])
 
 
-def _extreme(
-    image: Image, table: PhaseTable, found: Reconstruction, shape: Shape, better: bool
-) -> tuple[Sampled, PhaseTable]:
-    """The specimen that conducts best, or worst, among those that could have given the image."""
+def _sides(changes: Changes, computed: Array, request: Request[Image]) -> Array:
+    """How far the interval reaches below and above, with the error of computing, if it can."""
+    least, most = request.allowed
+    room = np.array([changes.value - least, most - changes.value]).clip(0)
+    return np.asarray(np.minimum(changes.sides() + computed.diagonal(), room))
+
+
+def _too_wide(
+    value: Array, sides: Array, narrower: dict[str, Array], computed: Array, request: Request[Image]
+) -> list[str]:
+    """The warning of an error that leaves the value nearly useless, with what would reduce it."""
+    error = sides.max(axis=0)
+    if not (axes := [axis for axis in request.directions if error[axis] > USELESS * value[axis]]):
+        return []
+    cures = {
+        "contacts": 'use smooth(contacts="real") if what looks joined is joined',
+        "fraction": "give smooth() a measured fraction=",
+    }
+    steps = [
+        cures[name]
+        for name, reach in narrower.items()
+        if (reach.sum(axis=0) < WORTH_KNOWING * sides.sum(axis=0))[axes].any()
+    ]
+    if (computed.diagonal() > error / 2)[axes].any():
+        steps.append("lower tol, on a crop if time or memory is short")
+    names = " and ".join(checks.AXES[axis] for axis in axes)
+    return [
+        f"The error along {names} is over half the value: it hangs on details that the scan does "
+        f"not resolve. To reduce it, {', or '.join([*steps, 'scan at a higher resolution'])}."
+    ]
+
+
+def _extremes(
+    image: Image,
+    table: PhaseTable,
+    found: Reconstruction,
+    shape: Shape,
+    better: bool,
+    change: Callable[[Sampled, PhaseTable], Array],
+) -> tuple[Array, Array]:
+    """The change to the best or the worst specimen that could have given the image.
+
+    The first has the contacts that the image shows, and the second has hidden gaps too.
+    """
     sign = 1 if better else -1
     rank = sign * np.argsort(np.argsort(_means(table), kind="stable")).astype(np.int32)
     grid = _sampled(image, found.moved(rank), shape, table)
     if table.resistance.any():
         table = replace(table, resistance=table.resistance * (1 - sign * found.roughness))
-    return _with_gaps(grid, table, found, better)
+    faint = _with_unseen(grid, table, found.faint, image.shape, better)
+    real = change(*faint)
+    both = [np.concatenate(pair) for pair in zip(found.faint, found.gaps, strict=True)]
+    gaps = _with_unseen(grid, table, both, image.shape, better)
+    return real, real if np.array_equal(gaps[0].index, faint[0].index) else change(*gaps)
 
 
 def _means(table: PhaseTable) -> Array:
@@ -177,17 +248,17 @@ def _sampled(image: Image, surfaces: LevelSets, shape: Shape, table: PhaseTable)
     return replace(grid, orientation=orientation)
 
 
-def _with_gaps(
-    grid: Sampled, table: PhaseTable, found: Reconstruction, better: bool
+def _with_unseen(
+    grid: Sampled, table: PhaseTable, hidden: list[Array], voxels: Shape, better: bool
 ) -> tuple[Sampled, PhaseTable]:
-    """The grid with the hidden gaps that would make it conduct better, or with those for worse.
+    """The grid with the unseen features that would make it conduct better, or those for worse.
 
-    A gap's nodes get a phase of their own, in which the unseen one lies in parallel with theirs or
-    in series: the two extremes of Wiener's bounds.
+    ``hidden`` lists the voxels in which each phase may lie unseen. Their nodes get a phase of their
+    own, in which it lies in parallel with theirs or in series: the extremes of Wiener's bounds.
     """
-    k, shape, voxels = _means(table), grid.index.shape, found.fitted.index.shape
+    k, shape = _means(table), grid.index.shape
     index, rows, tensors = grid.index, list(range(len(k))), list(table.tensors)
-    for unseen, places in enumerate(found.gaps):
+    for unseen, places in enumerate(hidden):
         if not len(places):
             continue
         marked = np.zeros(voxels, bool)

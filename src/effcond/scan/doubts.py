@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from effcond.scan.filters import blurred, edge_mode
+from effcond.scan.gray_scale import GrayScale
 from effcond.scan.imaging import Imaging
 from effcond.support.types import Array
 
@@ -18,10 +19,13 @@ THIN = 0.35  # of a blurred indicator. At the surface of a sphere of 8 voxels it
 SLENDER = 0.85
 TERRACE = 11  # the edge of a flat patch: longer than those of a sphere of 30 voxels
 GRAY_ROUGHNESS, LABEL_ROUGHNESS = 0.015, 0.03  # area that noise, or a staircase, leaves in excess
+LEAST_MARGIN = 0.004  # a hundredth of a voxel, which the interpolation alone may be off by
+UNEVEN = 0.3  # the share of a margin that a known fraction leaves: some surfaces gain, others lose
+CONFLICT = 0.08  # a quarter of a voxel, beyond what scan and measurement allow together
 MOST_MARGIN = 0.15  # beyond which the surface would move into the noise of a phase's interior
 
 
-def gray_margin(imaging: Imaging, misfit: float, faces: int) -> float:
+def gray_margin(imaging: Imaging, misfit: float, faces: int, scale: GrayScale) -> float:
     """By how much a level set that was found from gray values may be off, all to one side.
 
     ``misfit`` is the root mean square of the residual near surfaces, and ``faces`` counts the
@@ -30,7 +34,18 @@ def gray_margin(imaging: Imaging, misfit: float, faces: int) -> float:
     scatter = (0.03 + 2 * imaging.noise * float(imaging.width.mean()) ** 1.5) / math.sqrt(faces + 1)
     unexplained = 0.8 * max(misfit - imaging.trust * imaging.noise, 0)
     guessed = 1 - imaging.plateau  # the gray of a phase that is nowhere seen pure
-    return min(0.004 + scatter + math.hypot(unexplained, guessed), MOST_MARGIN)
+    clipped = imaging.softness * max(scale.black, scale.white)
+    return min(LEAST_MARGIN + scatter + math.hypot(unexplained, guessed, clipped), MOST_MARGIN)
+
+
+def measured_margin(own: float, step: float, uncertainty: float) -> tuple[float, bool]:
+    """The margin of surfaces that moved by ``step`` to a fraction, and whether they conflict.
+
+    ``own`` is the scan's margin, and ``uncertainty`` that of the measurement, in depth.
+    """
+    unexplained = max(abs(step) - uncertainty - 2 * own, 0)
+    margin = min(uncertainty, own + abs(step)) + UNEVEN * own + unexplained / 2
+    return min(margin, MOST_MARGIN), unexplained > CONFLICT
 
 
 def label_margin(faces: int) -> float:

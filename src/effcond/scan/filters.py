@@ -42,6 +42,15 @@ def transformed(values: Array, matrices: Sequence[Array]) -> Array:
     return values
 
 
+def binned(values: Array, shape: Sequence[int]) -> Array:
+    """The means over the voxels of a coarser grid, which covers the same box."""
+    matrices = []
+    for bins, voxels in zip(shape, values.shape, strict=True):
+        edges = np.linspace(0, bins, voxels + 1) - np.arange(bins)[:, None]
+        matrices.append(np.diff(edges.clip(0, 1)).astype(np.float32))
+    return transformed(np.ascontiguousarray(values, np.float32), matrices)
+
+
 def cubic(shares: Array, n: int, periodic: bool) -> tuple[slice | Array, Array]:
     """The voxels that Keys's cubic convolution reads for these shares of an axis, and its matrix.
 

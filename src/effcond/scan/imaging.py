@@ -5,6 +5,7 @@ voxels, and errors of gray are shares of the least step between two phases' leve
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -19,7 +20,10 @@ WINDOW = {2: 384, 3: 56}  # voxels along each edge of the part that is fitted: a
 ROUNDS = 10  # at most; three or four are usual
 LEAST_SMOOTHING = 0.7  # below which a sharp edge is too far from linear between two voxels
 MOST_SMOOTHING = 2.5
+USUAL_BLUR = 0.7  # where the fit starts
 MOST_BLUR = 6.0
+SHARP = 0.35  # the fitted blur of an image that has none but the mean over each voxel
+CLEAR = 0.9  # a plateau below which simulated scans get their fractions wrong by 0.03 and more
 QUIET = 0.025  # grain that makes no specks, even when deblurring has tripled it
 NOISY = 0.06  # noise at which deblurring does as much harm as good
 
@@ -34,6 +38,7 @@ class Imaging:
     noise: float = 0.0  # what the model leaves unexplained after that filter
     grain: float = 0.0  # the fine part of it, which a wider filter would remove
     plateau: float = 0.5  # how near to 1 the blurred indicator gets, in the thinnest phase
+    misfit: float = 0.0  # the mean size of the residual. Unlike the noise, it feels the edges.
 
     @property
     def width(self) -> Array:
@@ -44,6 +49,22 @@ class Imaging:
     def trust(self) -> float:
         """1 where the model explains the scan, falling to 0 for fringes, streaks or texture."""
         return 1 / (1 + (self.noise / NOISY) ** 6)
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether each phase shows nearly its own gray, above the noise."""
+        return self.noise < NOISY and self.plateau > CLEAR
+
+    @property
+    def softness(self) -> float:
+        """The share of an edge's width that is the scanner's blur, on which a gray scale acts."""
+        return math.sqrt(max(np.mean(self.blur**2) - SHARP**2, 0) / np.mean(self.width**2))
+
+    def binned(self, factors: Array) -> "Imaging":
+        """The model of the same scan, averaged over voxels that are so many times as long."""
+        # A mean over a box adds a twelfth of its length squared to the variance.
+        blur = np.sqrt(self.blur**2 + (factors**2 - 1) / 12) / factors
+        return replace(self, blur=blur, smoothing=max(LEAST_SMOOTHING, self.smoothing / 2))
 
     @property
     def loses_a_phase(self) -> bool:
@@ -92,31 +113,50 @@ def _without_halos(smoothed: Array, levels: Array, width: Array, periodic: bool)
 def fit_imaging(gray: Array, index: Array, periodic: bool) -> Imaging | None:
     """Fit the model, starting from a segmentation. None if the gray values add nothing to it."""
     count = int(index.max()) + 1
-    window = _window(index, count)
-    periodic = periodic and index[window].shape == index.shape
-    gray, index = gray[window].astype(float), index[window]
+    gray, index, periodic = typical_part(gray, index, periodic)
     if count == 1 or len(np.unique(index)) < count or len(np.unique(gray)) == count:
         return None
     levels = np.array([np.median(gray[index == phase]) for phase in range(count)])
     # Blur draws the median of a thin phase toward the others, and the fit would stay there.
     darkest, brightest = np.quantile(blurred(gray, 1.0, periodic), [0.01, 0.99])
     levels[[0, -1]] = min(levels[0], darkest), max(levels[-1], brightest)
-    model = _settled(Imaging(levels, np.full(gray.ndim, 0.7)), gray, periodic)
+    # From too small a blur the fit takes the flanks of edges for outliers, and does not move.
+    seen = _blur_of_edges(gray, levels, periodic)
+    starts = [USUAL_BLUR, seen] if seen > 1.5 * USUAL_BLUR else [USUAL_BLUR]
+    fits = [_settled(Imaging(levels, np.full(gray.ndim, blur)), gray, periodic) for blur in starts]
+    model = min(fits, key=_fault)
     if model.grain > QUIET:
         # A filter cuts white noise as its width to the power of minus half the dimension.
         smoothing = min(model.smoothing * (model.grain / QUIET) ** (2 / gray.ndim), MOST_SMOOTHING)
         filtered = _settled(replace(model, smoothing=smoothing), gray, periodic)
         # But what passed for grain may be fine structure, which the filter wipes out.
         model = min(model, filtered, key=_fault)
-    return model
+    # Fringes and texture drive the fitted blur to zero. The edges then tell it better.
+    return replace(model, blur=np.maximum(model.blur, (1 - model.trust) * seen))
 
 
-def _window(index: Array, count: int) -> tuple[slice, ...]:
-    """The part of an image that has the most of its rarest phase."""
-    edge = WINDOW[index.ndim]
+def _blur_of_edges(gray: Array, levels: Array, periodic: bool) -> float:
+    """The blur that gives a straight edge the slope that the steeper edges of this image have."""
+    smoothed = blurred(gray, 1.0, periodic)
+    squares = sum(np.gradient(smoothed, axis=i) ** 2 for i, n in enumerate(gray.shape) if n > 1)
+    slopes = [
+        np.sqrt(squares)[abs(smoothed - (dark + bright) / 2) < (bright - dark) / 10]
+        / (bright - dark)
+        for dark, bright in itertools.pairwise(levels)
+    ]
+    slope = np.quantile(np.concatenate([*slopes, [1 / MOST_BLUR]]), 0.7)
+    # The filter has added a variance of 1, and the central differences one of 1/3.
+    variance = 1 / (2 * math.pi * slope**2 + MOST_BLUR**-2 / 100) - 4 / 3
+    return math.sqrt(np.clip(variance, 0, MOST_BLUR**2))
+
+
+def typical_part(gray: Array, index: Array, periodic: bool) -> tuple[Array, Array, bool]:
+    """The window that has the most of the rarest phase: its gray, its labels, and if it repeats."""
+    edge, count = WINDOW[index.ndim], int(index.max()) + 1
     starts = [np.linspace(0, max(0, n - edge), -(-n // edge)).astype(int) for n in index.shape]
     windows = [tuple(slice(x, x + edge) for x in corner) for corner in itertools.product(*starts)]
-    return max(windows, key=lambda part: np.bincount(index[part].ravel(), minlength=count).min())
+    best = max(windows, key=lambda part: np.bincount(index[part].ravel(), minlength=count).min())
+    return gray[best].astype(float), index[best], periodic and len(windows) == 1
 
 
 def _settled(model: Imaging, gray: Array, periodic: bool) -> Imaging:
@@ -138,7 +178,7 @@ def _settled(model: Imaging, gray: Array, periodic: bool) -> Imaging:
 
 def _fault(model: Imaging) -> tuple[bool, float]:
     """Lower for the better of two models."""
-    return model.loses_a_phase, model.noise
+    return model.loses_a_phase, model.misfit
 
 
 def _refitted(model: Imaging, smoothed: Array, periodic: bool) -> Imaging:
@@ -172,6 +212,7 @@ def _refitted(model: Imaging, smoothed: Array, periodic: bool) -> Imaging:
         levels=model.levels + step * change[:count],
         blur=np.sqrt((model.blur**2 + change[count:]).clip(0, MOST_BLUR**2)),
         noise=noise,
+        misfit=float(abs(residual).mean()),
         grain=robust_deviation(residual - blurred(residual, 2.0, periodic)),
         plateau=min(float(np.quantile(np.append(p[p > 0.5], 0.5), 0.9)) for p in pictures),
     )

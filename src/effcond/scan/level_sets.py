@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from effcond.geometry.labels import chunks
+from effcond.scan.deblurring import filled
 from effcond.scan.filters import cubic, transformed
 from effcond.support.types import Array
 
@@ -44,6 +45,21 @@ class LevelSets:
             index[part][crossed], beyond[part][crossed] = other[crossed], own[crossed]
             depth[part] = np.maximum(abs(depth[part]), LEAST_DEPTH)
         return replace(self, index=index, depth=depth, beyond=beyond)
+
+    def filled(self, phase: int) -> Array:
+        """The share of each voxel that a phase fills."""
+        share = filled(signs(self.index == phase) * self.depth, self.periodic)
+        return np.multiply(share, (self.index == phase) | (self.beyond == phase), out=share)
+
+    def fraction(self, phase: int) -> float:
+        """The share of the box that a phase fills."""
+        return float(self.filled(phase).mean(dtype=float))
+
+    def grown(self, phase: int, step: float) -> "LevelSets":
+        """The surfaces, with one phase advanced by ``step`` in depth, or drawn back if negative."""
+        rank = np.arange(1 + int(max(phase, self.index.max(), self.beyond.max()))) == phase
+        own = (self.index == phase) | (self.beyond == phase)
+        return self.moved(rank, own * np.float32(step))
 
     def sample(self, axes: Sequence[Array]) -> tuple[Array, Array]:
         """The phase and the depth on a grid, whose coordinates are shares of the size."""

@@ -3,12 +3,14 @@
 Two particles that nearly touch look joined, and the phase between them seems to end in a thin wedge
 on each side. Once that phase is blurred, the middle of the neck is a saddle point, and the
 curvature across it tells how thick the wedges are. A strut of a foam, or a channel between two
-particles, has a saddle too, but between thick bodies.
+particles, has a saddle too, but between thick bodies. So have two small round pores, whose ends
+are blunt.
 """
 
 import itertools
 
 import numpy as np
+from scipy import ndimage
 
 from effcond.geometry.labels import CHUNK
 from effcond.scan.filters import blurred
@@ -23,17 +25,61 @@ LEVEL = 0.05  # a slope of its logarithm that counts as none, as along two fiber
 # where blur has joined particles, and above it between those that stand apart.
 THIN = 0.45
 STEP = 0.6  # between the points that mark a disc, so that they hit every voxel that it halves
+# The share of its thickness that a round pore has 1.5 voxels from its end: above 0.79 in simulated
+# scans, where the wedge between two fibers has 0.3 to 0.75.
+BLUNT = 0.76
+PORE = 4.2, 6.5  # the least thickness at which that tells them apart, and the most that counts
+# Of the contrast: wedges that blur has rounded leave 0.03 to 0.05 in the gray of their neck, and
+# round pores under 0.01.
+TRACE = 0.018
 
 
-def hidden_gaps(inside: Array, blur: float, periodic: bool) -> Array:
-    """The voxels of other phases through which this one may pass unseen: a disc in each neck."""
+def hidden_gaps(level: Array, blur: float, periodic: bool, residual: Array | None = None) -> Array:
+    """The voxels of other phases through which this one may pass unseen: a disc in each neck.
+
+    ``level`` is the phase's level set, and ``residual`` the gray that the surfaces do not explain,
+    as a share of the contrast.
+    """
+    inside = level > 0
     marked, scale = np.zeros(inside.shape, bool), max(SCALE, 1.2 * blur)
     for factor in (1, 2):  # the wider filter spans the necks of particles of 50 to 100 voxels
         centers, axes, heights = _saddles(inside, factor * scale, factor**-2, periodic)
+        blunt = _between_round_pores(level, centers, axes, factor * scale, periodic)
+        if residual is not None and blunt.any():
+            blunt &= abs(_values(residual, centers[blunt], periodic).mean()) < TRACE
+        centers, axes, heights = centers[~blunt], axes[~blunt], heights[~blunt]
         # At this distance from a wedge, the blurred phase is below what the saddle has.
         radii = factor * scale * np.sqrt(-2 * np.log(heights)) + 1
         _mark_discs(marked, centers, axes, radii, periodic)
     return marked & ~inside
+
+
+def _values(values: Array, points: Array, periodic: bool) -> Array:
+    """Linear interpolation at points, whose last axis holds the coordinates."""
+    mode = "grid-wrap" if periodic else "reflect"
+    return np.asarray(ndimage.map_coordinates(values, points.T, np.float32, order=1, mode=mode).T)
+
+
+def _between_round_pores(
+    level: Array, centers: Array, axes: Array, scale: float, periodic: bool
+) -> Array:
+    """Whether the phase on the two sides of each saddle ends bluntly, and not in a wedge."""
+    steps = 4  # to a voxel
+    along = np.outer([-1, 1], np.arange(steps * (3.3 * scale + 4)) / steps)
+    across, blunt = np.arange(-4.0, 5), np.zeros(len(centers), bool)
+    for some in np.array_split(np.arange(len(blunt)), 1 + len(blunt) * along.size // CHUNK):
+        center, normal, direction = (
+            x[some, None, None, None] for x in (centers, axes[..., 0], axes[..., -1])
+        )
+        points = center + along[..., None, None] * direction + across[:, None] * normal
+        # A level set rises by about a third in a voxel.
+        thickness = (0.5 + 3 * _values(level, points, periodic)).clip(0, 1).sum(axis=-1)
+        onward = (thickness >= 1).argmax(axis=-1)[..., None] + np.arange(4 * steps)
+        thickness = np.take_along_axis(thickness, onward.clip(max=along.shape[1] - 1), -1)
+        most = thickness.max(axis=-1)
+        shares = thickness[..., round(1.5 * steps)] / most.clip(*PORE)
+        blunt[some] = (shares.mean(axis=1) > BLUNT) & (most.mean(axis=1) > PORE[0])
+    return blunt
 
 
 def _saddles(inside: Array, scale: float, share: float, periodic: bool) -> tuple[Array, ...]:

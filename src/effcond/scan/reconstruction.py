@@ -2,27 +2,29 @@
 
 import math
 import weakref
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
+from effcond.errors import InputError
 from effcond.geometry.image import Image
 from effcond.scan import doubts
-from effcond.scan.deblurring import deblurred
-from effcond.scan.filters import blurred
-from effcond.scan.imaging import Imaging, fit_imaging
-from effcond.scan.level_sets import LEAST_DEPTH, Box, LevelSets, signs
+from effcond.scan.faint import faint_features, unexplained
+from effcond.scan.filters import binned, blurred
+from effcond.scan.fractions import matched
+from effcond.scan.gray_scale import GrayScale, centered, has_one_peak
+from effcond.scan.imaging import Imaging, fit_imaging, typical_part
+from effcond.scan.level_sets import Box, LevelSets, signs
 from effcond.scan.necks import hidden_gaps
+from effcond.scan.surfaces import contours, deconvolved, phase_boxes, smoothed_labels
 from effcond.support import memory
 from effcond.support.types import Array
 
-LABEL_SMOOTHING = 1.2  # voxels: enough to flatten the steps of a staircase
-SURROUNDINGS = 12  # voxels around a phase, which its filters reach
-BYTES = 26  # for each voxel, at the peak
-
-Levels = Iterator[tuple[int, Box, Array]]  # phases' level sets, as `LevelSets.of` takes them
+BYTES = 30  # for each voxel, at the peak
+SHORTEST = 8  # voxels along an axis: one with fewer is not halved
+FEW_PHASES = 16  # with more, labels are halved by skipping voxels: interpolation takes too long
+PROBE = 0.02  # a step in depth that measures how fast a fraction grows
+MUCH_UNEXPLAINED = 0.05  # a share of the voxels that is more than stray specks and cracks
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,18 +33,28 @@ class Reconstruction:
 
     surfaces: LevelSets  # those to solve for
     fitted: LevelSets  # those that explain the image best: the same, but for stated thresholds
-    margin: float  # by how much the fitted depths may be off, all to one side
+    coarse: LevelSets  # those that a scan of half the resolution would have given
+    margin: Array  # for each phase, by how much its fitted depths may be off, all to one side
+    lost: Array  # and the depth that it has lost to other phases, if the gray scale is curved
     roughness: float  # the share by which their area may be off
     loose: list[tuple[Array, float]]  # voxels whose depth may be further off, and by what share
-    gaps: list[Array]  # for each phase, the voxels of others that it may pass through unseen
-    imaging: Imaging | None  # None for labels
-    slender: tuple[int, ...] = ()  # phases that may be thinner, and of a stronger gray, than fitted
+    gaps: list[Array]  # for each phase, the voxels of necks through which it may pass unseen
+    faint: list[Array]  # for each phase, the voxels of others whose gray shows a trace of it
+    imaging: Imaging | None = None  # None for labels
+    warnings: tuple[str, ...] = ()
 
     def moved(self, rank: Array) -> LevelSets:
         """The fitted surfaces, with the phases of higher rank as large as they may be."""
-        step = np.full(self.fitted.depth.shape, self.margin, np.float32)
-        for voxels, share in self.loose:
-            np.put(step, voxels, self.margin + share * self.fitted.depth.take(voxels))
+        own, other, depth = self.fitted.index, self.fitted.beyond, self.fitted.depth
+        margin, lost = self.margin.astype(np.float32), self.lost.astype(np.float32)
+        step = np.full(depth.shape, margin[0])
+        if np.ptp(margin):
+            np.minimum(margin[own], margin[other], out=step)
+        if lost.any():
+            step += (signs(rank[own] > rank[other]) * (lost[own] - lost[other])).clip(0)
+        wider = [step.take(voxels) + share * depth.take(voxels) for voxels, share in self.loose]
+        for (voxels, _), steps in zip(self.loose, wider, strict=True):
+            np.put(step, voxels, steps)
         return self.fitted.moved(rank, step)
 
 
@@ -58,7 +70,10 @@ def reconstruct(image: Image, groups: Array | None = None) -> Reconstruction:
     groups = np.arange(len(image.phases)) if groups is None else groups
     known = _KNOWN.get(image)
     if known is None or not np.array_equal(known[0], groups):
-        known = _KNOWN[image] = groups, _reconstruct(image, groups)
+        found = _reconstruct(image, groups)
+        if image.measured_fractions:
+            found = _with_fractions(found, image, groups)
+        known = _KNOWN[image] = groups, found
     return known[1]
 
 
@@ -67,135 +82,187 @@ def _reconstruct(image: Image, groups: Array) -> Reconstruction:
     arrays = 0 if image.gray is None or len(groups) < 3 else len(groups) + 5
     needed = (BYTES + 4 * arrays) * math.prod(image.shape)
     memory.require(needed, f"Smoothing an image of shape {image.shape}", "Crop it.")
-    if image.gray is None:
+    if image.gray is None or image.thresholds is None:
         labels = groups.astype(image.index.dtype)[image.index]
         return _from_labels(image._replaced(labels=labels))
-    imaging = fit_imaging(image.gray, image.index, image.periodic)
-    return _from_labels(image) if imaging is None else _from_gray(image, imaging)
+    gray, origin, unit = centered(image.gray, image.thresholds)
+    imaging = fit_imaging(gray, image.index, image.periodic)
+    if imaging is None:
+        return _from_labels(image)
+    thresholds = tuple((threshold - origin) / unit for threshold in image.thresholds)
+    part, _, periodic = typical_part(image.gray, image.index, image.periodic)
+    found = _from_gray(
+        image._replaced(gray=gray, thresholds=thresholds), imaging, GrayScale.of(part, periodic)
+    )
+    return replace(found, imaging=replace(imaging, levels=origin + unit * imaging.levels))
 
 
-def _from_gray(image: Image, imaging: Imaging) -> Reconstruction:
-    misfits: list[float] = []
-
-    def levels() -> Levels:
-        assert image.gray is not None
-        shares = imaging.shares(
-            blurred(image.gray, imaging.smoothing, image.periodic), image.periodic
-        )
-        for phase, share in zip(_needed(image), shares, strict=True):
-            level, misfit = deblurred(share, imaging.width, image.periodic, imaging.trust)
-            misfits.append(misfit)
-            if len(image.phases) == 2:
-                level += (1 - imaging.trust) * _offset(image, imaging)
-            yield phase, (slice(None),) * image.dim, level
-
-    fitted = _merged(image, levels())
-    margin = doubts.gray_margin(imaging, max(misfits), doubts.count_faces(fitted.index))
-    boxes = _boxes(fitted.index, len(image.phases), image.periodic)
+def _from_gray(image: Image, imaging: Imaging, scale: GrayScale) -> Reconstruction:
+    assert image.gray is not None
+    count, width = len(image.phases), float(imaging.width.mean())
+    smoothed = blurred(image.gray, imaging.smoothing, image.periodic)
+    fitted, misfit = deconvolved(image, smoothed, imaging)
+    residual, pure = unexplained(smoothed, fitted, imaging)
+    one_peak = has_one_peak(smoothed)
+    del smoothed
+    faint = faint_features(residual, pure, fitted.index, count)
+    boxes = phase_boxes(fitted.index, count, image.periodic)
     # A thin bright gap between dark particles looks like a sheet of a middle phase.
-    mixtures = _thin_parts(fitted, boxes, range(1, len(boxes) - 1)) if len(boxes) > 2 else None
-    width = float(imaging.width.mean())
-    gaps = _hidden_gaps(fitted, boxes, width, mixtures)
-    slender = tuple(
-        phase
-        for phase, box in enumerate(boxes)
-        if doubts.is_slender(fitted.index[box] == phase, width, image.periodic)
-    )
-    surfaces = _merged(image, _contours(image, imaging)) if image.thresholds_stated else fitted
+    mixtures = _thin_parts(fitted, boxes, range(1, count - 1)) if count > 2 else None
+    gaps = _hidden_gaps(image, fitted, boxes, width, mixtures, residual)
+    del residual, pure
+    warnings = [*scale.warnings(), *_warnings(image, imaging, fitted, faint, one_peak)]
+
+    shape = _halved(image.shape)
+    halved = imaging.binned(np.divide(image.shape, shape))
+    smoothed = blurred(binned(image.gray, shape), halved.smoothing, image.periodic)
+    coarse = deconvolved(image, smoothed, halved)[0]
+
+    # Clipping has widened the phase at that end of the gray scale.
+    for phase, shift in ((0, scale.black), (count - 1, scale.white)):
+        if shift:
+            fitted = fitted.grown(phase, -shift * imaging.softness)
+            coarse = coarse.grown(phase, -shift * halved.softness)
+    margin = doubts.gray_margin(imaging, misfit, doubts.count_faces(fitted.index), scale)
     return Reconstruction(
-        surfaces, fitted, margin, doubts.GRAY_ROUGHNESS, [], gaps, imaging, slender
+        surfaces=contours(image, imaging) if image.thresholds_stated else fitted,
+        fitted=fitted,
+        coarse=coarse,
+        margin=np.full(count, margin),
+        lost=np.linspace(0, scale.curve * imaging.softness, count),
+        roughness=doubts.GRAY_ROUGHNESS,
+        loose=[],
+        gaps=gaps,
+        faint=faint,
+        imaging=imaging,
+        warnings=tuple(warnings),
     )
 
 
-def _offset(image: Image, imaging: Imaging) -> float:
-    """What moves the level set of two phases from mid-gray to the image's threshold.
-
-    A scan that the model does not explain gives no reason to leave that threshold.
-    """
-    assert image.thresholds is not None
-    threshold = image.thresholds[int(image.phases[0])]
-    return float(np.clip((imaging.levels.mean() - threshold) / np.ptp(imaging.levels), -0.25, 0.25))
-
-
-def _contours(image: Image, imaging: Imaging) -> Levels:
-    """Each phase's level set: how far the gray is from the nearer of its thresholds."""
-    assert image.gray is not None and image.thresholds is not None
-    gray = blurred(image.gray, imaging.smoothing, image.periodic)
-    scale = float(np.ptp(imaging.levels))
-    # Tukey's twicing: what the filter took is smoothed and put back, so shapes keep their size.
-    gray += blurred(image.gray - gray, imaging.smoothing, image.periodic)
-    limits = [-math.inf, *(image.thresholds[int(label)] for label in image.phases[:-1]), math.inf]
-    for phase in _needed(image):
-        level = np.minimum(gray - limits[phase], limits[phase + 1] - gray) / scale
-        yield phase, (slice(None),) * image.dim, level
+def _warnings(
+    image: Image, imaging: Imaging, fitted: LevelSets, faint: list[Array], one_peak: bool
+) -> list[str]:
+    """Signs that the gray values do not show the phases well enough to find their surfaces."""
+    if one_peak and not imaging.is_clear:
+        return [
+            "The histogram has one peak: noise or blur hides the phases, or there is only one. "
+            "The answer then follows from the threshold, and the error may not cover that. Look "
+            "at image.plot_histogram(), and give smooth() a measured fraction= if you have one."
+        ]
+    found = [
+        f"Phase {name!r} is nowhere more than a few voxels thick. A thinner one of a stronger gray "
+        "would look the same, and the error may not cover that. Give smooth() a measured "
+        "fraction=, or scan at a higher resolution."
+        for phase, name in enumerate(image.phases)
+        if doubts.is_slender(fitted.index == phase, float(imaging.width.mean()), image.periodic)
+    ]
+    if (share := len(np.unique(np.concatenate(faint))) / fitted.index.size) > MUCH_UNEXPLAINED:
+        found.append(
+            f"In {share:.0%} of the scan the gray lies between those of the phases, away from any "
+            "surface. The interval allows for fine pores or cracks there. If it is another phase, "
+            f"use segment(classes={len(image.phases) + 1})."
+        )
+    return found
 
 
 def _from_labels(image: Image) -> Reconstruction:
-    boxes = _boxes(image.index, len(image.phases), image.periodic)
-
-    def levels() -> Levels:
-        for phase in _needed(image):
-            own = image.index[boxes[phase]] == phase
-            share = blurred(own, LABEL_SMOOTHING, image.periodic)
-            sign = signs(own)
-            depth = sign * deblurred(share, LABEL_SMOOTHING, image.periodic)[0]
-            # Every voxel keeps its label. One that the filter wiped out gets its size back.
-            depth = np.maximum(depth, (-3 * depth).clip(LEAST_DEPTH, 0.3))
-            yield phase, boxes[phase], sign * depth
-
-    surfaces = _merged(image, levels())
-    gaps = _hidden_gaps(surfaces, boxes, 0.0)
-    thin = _thin_parts(surfaces, boxes, range(len(boxes)))
+    count = len(image.phases)
+    surfaces = smoothed_labels(image, image.index)
+    boxes = phase_boxes(image.index, count, image.periodic)
     # A gap that catches one voxel's center may be far thinner than the voxel, or thicker.
     loose = [
-        (np.flatnonzero(thin), 0.6),
+        (np.flatnonzero(_thin_parts(surfaces, boxes, range(count))), 0.6),
         (np.flatnonzero(doubts.terraces(image.index, image.periodic)), 1.0),
     ]
-    margin = doubts.label_margin(doubts.count_faces(image.index))
-    return Reconstruction(surfaces, surfaces, margin, doubts.LABEL_ROUGHNESS, loose, gaps, None)
+    coarse = smoothed_labels(image, _resampled(surfaces, count))
+    if count == 2:  # fewer samples miss the fraction by chance, which the margin counts already
+        coarse = matched(coarse, {1: surfaces.fraction(1)})[0]
+    return Reconstruction(
+        surfaces=surfaces,
+        fitted=surfaces,
+        coarse=coarse,
+        margin=np.full(count, doubts.label_margin(doubts.count_faces(image.index))),
+        lost=np.zeros(count),
+        roughness=doubts.LABEL_ROUGHNESS,
+        loose=loose,
+        gaps=_hidden_gaps(image, surfaces, boxes, 0.0),
+        faint=[np.empty(0, int)] * count,
+    )
 
 
-def _needed(image: Image) -> range:
-    """The phases that need a level set. Of two, the first is what the second leaves."""
-    return range(1, 2) if len(image.phases) == 2 else range(len(image.phases))
+def _resampled(surfaces: LevelSets, phases: int) -> Array:
+    """The labels at the centers of voxels twice as long."""
+    shape = surfaces.index.shape
+    centers = [(np.arange(n) + 0.5) / n for n in _halved(shape)]
+    if phases <= FEW_PHASES:
+        return surfaces.sample(centers)[0]
+    voxels = ((x * n).astype(int) for x, n in zip(centers, shape, strict=True))
+    return surfaces.index[np.ix_(*voxels)]
 
 
-def _merged(image: Image, levels: Levels) -> LevelSets:
-    if len(image.phases) > 2:
-        return LevelSets.of(levels, image.index, image.size, image.periodic)
-    ((phase, _, level),) = levels
-    index = np.ascontiguousarray(level > 0).view(np.uint8) * np.uint8(phase)
-    depth = np.maximum(abs(level), LEAST_DEPTH, order="C")
-    return LevelSets(index, depth, phase - index, image.size, image.periodic)
+def _with_fractions(found: Reconstruction, image: Image, groups: Array) -> Reconstruction:
+    """The surfaces moved to the measured fractions, which then say how far they may be off."""
+    assert image.measured_fractions is not None
+    phases = {name: int(groups[image.phases.index(name)]) for name in image.measured_fractions}
+    targets = {phases[name]: value for name, (value, _) in image.measured_fractions.items()}
+    fitted, steps = matched(found.fitted, targets)
+    margin, lost, warnings = found.margin.copy(), found.lost.copy(), list(found.warnings)
+    for name, (value, uncertainty) in image.measured_fractions.items():
+        phase = phases[name]
+        seen = found.fitted.fraction(phase)
+        if abs(fitted.fraction(phase) - value) > max(uncertainty, 1e-3):
+            raise InputError(
+                f"fraction= gives phase {name!r} {value:g} of the volume, but it has {seen:.3g} of "
+                "the image. Moving its surfaces cannot make that up. Check which phase is which."
+            )
+        growth = (fitted.grown(phase, PROBE).fraction(phase) - fitted.fraction(phase)) / PROBE
+        own = margin[phase] + np.ptp(lost)
+        margin[phase], conflict = doubts.measured_margin(
+            own, steps[phase], uncertainty / max(growth, 1e-9)
+        )
+        if conflict:
+            warnings.append(
+                f"Phase {name!r} has {seen:.3g} of the image, far from the measured {value:g}. Its "
+                "surfaces were moved to match. If the difference lies in features too fine for "
+                "the scan, or outside it, leave out fraction=."
+            )
+    return replace(
+        found,
+        surfaces=fitted,
+        fitted=fitted,
+        coarse=matched(found.coarse, targets)[0],
+        margin=margin,
+        lost=lost * (len(lost) > len(targets) + 1),
+        warnings=tuple(warnings),
+    )
 
 
-def _boxes(index: Array, phases: int, periodic: bool) -> list[Box]:
-    """For each phase, the part of the image that holds it and its surroundings."""
-    whole = (slice(None),) * index.ndim
-    if phases <= 3:
-        return [whole] * phases
-
-    def widened(span: slice, n: int) -> slice:
-        start, stop = span.start - SURROUNDINGS, span.stop + SURROUNDINGS
-        return slice(None) if periodic and (start < 0 or stop > n) else slice(max(start, 0), stop)
-
-    found = ndimage.find_objects(np.add(index, 1, dtype=np.int32), phases)
-    return [tuple(map(widened, box, index.shape)) if box else whole for box in found]
+def _halved(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple((n + 1) // 2 if n >= SHORTEST else n for n in shape)
 
 
 def _hidden_gaps(
-    surfaces: LevelSets, boxes: list[Box], blur: float, mixtures: Array | None = None
+    image: Image,
+    surfaces: LevelSets,
+    boxes: list[Box],
+    blur: float,
+    mixtures: Array | None = None,
+    residual: Array | None = None,
 ) -> list[Array]:
     """For each phase, the voxels of others through which it may pass unseen.
 
     ``mixtures`` marks voxels whose gray may come from the darkest and the brightest phase together.
     """
+    if image.contacts == "real":
+        return [np.empty(0, int)] * len(boxes)
     marks, gaps = np.zeros(surfaces.index.shape, bool), []
     for phase, box in enumerate(boxes):
         inside = surfaces.index[box] == phase
         if mixtures is not None and phase in (0, len(boxes) - 1):
             marks[box] = mixtures[box]
-        marks[box] |= hidden_gaps(inside | marks[box], blur, surfaces.periodic)
+        level = signs(inside | marks[box]) * surfaces.depth[box]
+        trace = None if residual is None else residual[box]
+        marks[box] |= hidden_gaps(level, blur, surfaces.periodic, trace)
         gaps.append(np.flatnonzero(marks))
         marks[box] = False
     return gaps
