@@ -162,6 +162,20 @@ def test_a_job_file(encoding):
     assert (float(row["k_x"]), float(row["k_y"])) == pytest.approx((1 / 1.55, 10.5))
 
 
+def test_the_options_for_a_scan_reach_the_library():
+    x, y = np.ogrid[-23.5:24, -23.5:24]
+    noise = np.random.default_rng(0).normal(0, 0.02, (48, 48))
+    np.save("disc.npy", np.tanh(14 - np.hypot(x, y)) + x / 100 + noise)
+    known = ["--contacts", "real", "--fraction", "1=0.27:0.005", "--spacing", "2e-6"]
+    assert run("disc.npy", "--without-shading", *known, "--pore-size", "1", "--surface-areas") == 0
+    scan = ec.read_image("disc.npy", spacing=2e-6).without_shading().segment()
+    specimen = scan.smooth(contacts="real", fraction={1: (0.27, 0.005)})
+    result = ec.effective_conductivity(specimen, {0: 1, 1: 10})
+    found = [float(rows()[0][name]) for name in ("low_x", "high_x", "pore_size", "area_0_1")]
+    assert found[:2] == pytest.approx(result.interval, rel=1e-3)
+    assert found[2:] == pytest.approx([np.pi * 14e-6, 28 * np.pi / 48**2 / 2e-6], rel=0.03)
+
+
 def test_a_mesh_a_warning_and_gray_values(capsys):
     mesh = ec.square_array(0.3).to_mesh(0.5)
     meshio = pytest.importorskip("meshio")

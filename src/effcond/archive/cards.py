@@ -257,8 +257,9 @@ def _origin(source: Any, fiber_axis: int) -> str:
         parts = [f"{word} {size:.2g}" for word, size in known.items() if size is not None]
         return f"a given value, with {' and '.join(parts) or 'no known error'}."
     result: Any = source
+    boundaries = {True: "periodic", False: "between plates"}
     parts = [f"mean of {result.n} cells"] if hasattr(result, "n") else []
-    parts += [f"method {result.method}", "periodic" if result.periodic else "between plates"]
+    parts += [f"method {result.method}", boundaries.get(result.periodic, "partly periodic")]
     axes = checks.AXES
     if result.longitudinal is not None:
         parts.append(f"a 2-D cell whose normal is {axes[fiber_axis]}")

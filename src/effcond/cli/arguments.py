@@ -102,10 +102,17 @@ SETTINGS: dict[str, list[tuple[str, str | None, Callable[[str], Any] | None, str
     "preparing a scan, in this order": [
         ("--crop", "AXIS=A:B", _crop, "keep these voxels, such as z=100:300; once for each axis"),
         ("--inscribed", None, None, "keep the largest box inside the specimen"),
+        ("--without-shading", None, None, "even out cupping or vignetting"),
         ("--segment", None, None, "cut gray values into phases 0, 1, ... by Otsu's method"),
         ("--classes", "N", int, "segment into so many phases, not 2"),
         ("--threshold", "T[:T]", _numbers, "segment at these gray values"),
         ("--smooth", None, None, "solve the specimen's smooth surfaces, not the voxels"),
+        ("--contacts", "real", _choice("real", "unknown"), "smooth; what looks joined is joined"),
+        ("--fraction", "PHASE=F[:U]", _named, "smooth to a measured fraction, and its uncertainty"),
+    ],
+    "measuring, in the unit of the spacing": [
+        ("--pore-size", "PHASE", spelled, "the mean chord of this phase"),
+        ("--surface-areas", None, None, "the area in unit volume between each two phases"),
     ],
     "solving": [
         ("--direction", "AXIS", _choice(*checks.AXES), "x, y or z; by default all"),

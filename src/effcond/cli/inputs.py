@@ -96,17 +96,19 @@ def solved(path: Path, settings: dict[str, Any], draw: bool, known: Entry | None
         picture = _picture(geometry) if draw else ""
         if known:
             return known._replace(picture=picture)
+        measures = _measures(geometry, settings) if isinstance(geometry, Image) else {}
         options = {name: settings[name] for name in SOLVING if name in settings}
         result = effective_conductivity(geometry, properties(settings), **options)
     notes = [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
-    row: dict[str, Any] = details(result)
+    row: dict[str, Any] = details(result) | measures
     if isinstance(geometry, Image):
         row["thresholds"] = "; ".join(f"{level:.10g}" for level in geometry.thresholds or ())
         row["shape"] = " x ".join(map(str, geometry.shape))
         row["spacing"] = " x ".join(f"{edge:.6g}" for edge in geometry.spacing or ())
     row |= {"error_kind": result.error_kind, "converged": result.converged, "method": result.method}
     row |= {"warnings": " | ".join(dict.fromkeys(notes)), "failure": "", "version": __version__}
-    return Entry(row, repr(result), picture)
+    lines = [f"{name.replace('_', ' '):13} {size:.4g}" for name, size in measures.items()]
+    return Entry(row, "\n".join([repr(result), *lines]), picture)
 
 
 def failed(error: BaseException) -> Entry:
@@ -129,9 +131,21 @@ def _prepared(path: Path, settings: dict[str, Any]) -> Image | Mesh:
         image = image[tuple(crop.get(axis, slice(None)) for axis in checks.AXES[: image.dim])]
     if "inscribed" in settings:
         image = image.inscribed()
+    if "without_shading" in settings:
+        image = image.without_shading()
     if settings.keys() & {"segment", "classes", "threshold"}:
         image = image.segment(settings.get("threshold"), classes=settings.get("classes"))
-    return image.smooth() if "smooth" in settings else image
+    known = {name: settings[name] for name in ("contacts", "fraction") if name in settings}
+    return image.smooth(**known) if known or "smooth" in settings else image
+
+
+def _measures(image: Image, settings: dict[str, Any]) -> dict[str, float]:
+    measures = {}
+    if "pore_size" in settings:
+        measures["pore_size"] = image.pore_size(settings["pore_size"])
+    if "surface_areas" in settings:
+        measures |= {f"area_{a}_{b}": area for (a, b), area in image.surface_areas().items()}
+    return measures
 
 
 def _picture(geometry: Image | Mesh) -> str:

@@ -75,13 +75,11 @@ def _section(path: Path, entry: Entry, words: Sequence[str]) -> Iterator[str]:
 def _facts(entry: Entry) -> Iterator[tuple[str, str]]:
     row = entry.row
     for axis in solved_axes(entry):
-        value, error = row[f"k_{axis}"], row[f"error_{axis}"]
-        yield (
-            f"k along {axis}",
-            f"{with_error(value, error)}, in {outward(value - error, value + error)}",
-        )
+        value, error, low, high = (row[f"{name}_{axis}"] for name in ("k", "error", "low", "high"))
+        interval = f", within {outward(low, high)}" if low < high else ""
+        yield f"k along {axis}", with_error(value, error) + interval
     for name, value in row.items():
-        if name.startswith(("fraction_", "pore_size_", "area_")):
+        if name.startswith("fraction_"):
             yield name.replace("_", " "), f"{value:.4g}"
         elif name in ("thresholds", "shape", "spacing") and value:
             yield name, value

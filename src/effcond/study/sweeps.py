@@ -11,6 +11,7 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.properties.solved import is_solved
+from effcond.result import Result
 from effcond.study.runner import ExecutorLike, Failure, announce, as_executor, run
 from effcond.support import checks, units
 from effcond.support.digits import with_error
@@ -76,8 +77,9 @@ class Sweep(Tabulated):
         The keys are the parameters, then value, error, error_kind, converged, lower, upper, method
         and failure (`None`, the exception as text, or ``"interrupted"``). A sweep of inverse
         problems with an uncertainty of the measurement also has uncertainty. Then come k_x, error_x
-        and so on for each solved entry of the tensor, longitudinal in 2-D, fraction_<phase>, and
-        warnings: those that effcond gave in that case. All dicts have the same keys.
+        and so on for each solved entry of the tensor, a result's interval as low_x and high_x,
+        longitudinal in 2-D, fraction_<phase>, and warnings: those that effcond gave in that case.
+        All dicts have the same keys.
         """
         reasons = {
             index: f"{type(failure.error).__name__}: {failure.error}"
@@ -291,6 +293,9 @@ def details(result: Any) -> dict[str, float]:
             entry = checks.AXES[i] + (checks.AXES[j] if i != j else "")
             columns[f"k_{entry}"] = float(solve.tensor[i, j])
             columns[f"error_{entry}"] = float(solve.tensor_error[i, j])
+            if i == j and isinstance(solve, Result):
+                low, high = solve.tensor_interval[:, i, i].tolist()
+                columns |= {f"low_{entry}": low, f"high_{entry}": high}
     if solve.longitudinal is not None:
         columns["longitudinal"] = solve.longitudinal
     return columns | {f"fraction_{phase}": f for phase, f in solve.volume_fractions.items()}
