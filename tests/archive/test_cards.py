@@ -41,9 +41,9 @@ def test_each_program_has_its_own_order(card):
 def test_ansys_gets_each_temperature_on_a_line_of_its_own(card):
     curve = ec.sweep(lambda T: uniform((1, 2, 30 + T)), {"T": [0, -20]})
     lines = card(curve, program="ansys", number=4, density=1600)
-    assert lines[-6:] == [
+    assert lines[-7:] == [
         *("MPTEMP", "MPTEMP,1,-20", "MPTEMP,2,0", "MPDATA,KZZ,4,1,10", "MPDATA,KZZ,4,2,30"),
-        "MP,DENS,4,1600",
+        *("MP,DENS,4,1600", "MPTEMP"),
     ]
     with pytest.raises(ec.InputError, match="at most 100 temperatures"):
         card(ec.sweep(lambda T: T, {"T": range(1, 102)}), program="ansys")

@@ -232,6 +232,8 @@ def _ansys_commands(
         yield from (f"MPTEMP,{i},{_text(T)}" for i, T in enumerate(block.temperatures, 1))
         for i, value in enumerate(block.values, 1):
             yield f"MPDATA,{label},{number},{i},{_text(value)}"
+    if any(block and block.temperatures for block in (k, density, specific_heat)):
+        yield "MPTEMP"  # or the next material would inherit these temperatures
 
 
 def _notes(

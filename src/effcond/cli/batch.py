@@ -100,7 +100,7 @@ class Batch:
         with suppress(OSError):  # a spreadsheet may hold it open; the last write will tell
             self._write_table()
         state = f": FAILED: {entry.row['failure']}" if outcome.error else ""
-        if path.is_dir() and not outcome.error:
+        if path.is_dir() and path.suffix != ".zarr" and not outcome.error:
             state = f": one scan of {entry.row['shape']} (for separate pictures, give {path / '*'})"
         state += f": warning: {entry.row['warnings']}" if entry.row.get("warnings") else ""
         _say(f"[{len(self.entries)}/{len(self.paths)}] {path}{state}")

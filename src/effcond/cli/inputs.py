@@ -28,6 +28,13 @@ from effcond.support import checks
 
 READING = ("spacing", "periodic", "shape", "dtype", "offset", "axes", "dataset", "channel")
 SOLVING = ("direction", "tol", "method")
+# The library's commonest advice, as it reads for a user of the command.
+OPTIONS_FOR_CALLS = {
+    SEGMENT_FIRST: "If these are gray values, cut them into phases with --segment or --threshold.",
+    "image.smooth()": "--smooth",
+    'smooth(contacts="real")': "--contacts real",
+    "smooth(fraction=)": "--fraction",
+}
 
 
 class Entry(NamedTuple):
@@ -106,16 +113,25 @@ def solved(path: Path, settings: dict[str, Any], draw: bool, known: Entry | None
         row["shape"] = " x ".join(map(str, geometry.shape))
         row["spacing"] = " x ".join(f"{edge:.6g}" for edge in geometry.spacing or ())
     row |= {"error_kind": result.error_kind, "converged": result.converged, "method": result.method}
-    row |= {"warnings": " | ".join(dict.fromkeys(notes)), "failure": "", "version": __version__}
+    row |= {
+        "warnings": _with_options(" | ".join(dict.fromkeys(notes))),
+        "failure": "",
+        "version": __version__,
+    }
     lines = [f"{name.replace('_', ' '):13} {size:.4g}" for name, size in measures.items()]
-    return Entry(row, "\n".join([repr(result), *lines]), picture)
+    return Entry(row, _with_options("\n".join([repr(result), *lines])), picture)
 
 
 def failed(error: BaseException) -> Entry:
     """The entry of an input that raised."""
     message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    advice = "If these are gray values, cut them into phases with --segment or --threshold."
-    return Entry({"failure": message.replace(SEGMENT_FIRST, advice), "version": __version__})
+    return Entry({"failure": _with_options(message), "version": __version__})
+
+
+def _with_options(text: str) -> str:
+    for call, option in OPTIONS_FOR_CALLS.items():
+        text = text.replace(call, option)
+    return text
 
 
 def _prepared(path: Path, settings: dict[str, Any]) -> Image | Mesh:

@@ -75,9 +75,11 @@ class Propagation(Scalar, Tabulated):
         return draw_shares(self._all_shares(), self._headline(), ax)
 
     def _headline(self) -> str:
-        place = math.floor(math.log10(self.uncertainty)) - 1 if self.uncertainty else None
-        value = self.value if place is None else round(self.value, -place)
-        return f"{value:.12g} ± {self.uncertainty:.2g} (one standard deviation)"
+        value, uncertainty = self.value, self.uncertainty
+        if uncertainty:  # to two digits, as the GUM asks
+            decimals = 1 - math.floor(math.log10(uncertainty))
+            value, uncertainty = round(value, decimals), round(uncertainty, decimals)
+        return f"{value:.12g} ± {uncertainty:g} (one standard deviation)"
 
     def _all_shares(self) -> list[tuple[str, float]]:
         shares = sorted(self.shares.items(), key=lambda item: -item[1])
