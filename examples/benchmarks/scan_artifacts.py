@@ -1,5 +1,6 @@
 """Scans with the faults of real ones, of the specimens in scan_specimens.py."""
 
+import functools
 import math
 
 import numpy as np
@@ -80,7 +81,8 @@ def photograph(solid, n, blur, noise, faults, rng):
     return np.rint(255 * gray).astype(np.uint8)
 
 
-def dirty_scan(seed, true_value=specimens.true_value):
+@functools.cache
+def dirty_scan(seed):
     """One of the audit's scans of a specimen whose contacts are real."""
     family, solid, k = specimens.specimen(seed)
     rng = np.random.default_rng([3, seed])
@@ -97,8 +99,16 @@ def dirty_scan(seed, true_value=specimens.true_value):
     else:
         blur, noise, faults = 0.0, 0.0, ()
         image = ec.Image(solid.sample([(np.arange(n) + 0.5) / n] * len(solid.size))[0])
-    truth = true_value(solid, k)[0]
-    source = "gray" if source == "gray" else "labels"
     return Scan(
-        image, ec.Properties(k), truth, source, diameter, math.nan, blur, noise, False, faults
+        image,
+        ec.Properties(k),
+        truth=specimens.true_value(solid, k)[0],
+        source="gray" if source == "gray" else "labels",
+        diameter=diameter,
+        gap=math.nan,
+        blur=blur,
+        noise=noise,
+        resistive=False,
+        faults=faults,
+        fraction=float(solid_share(solid, 40 if image.dim == 3 else 100, 0).mean()),
     )

@@ -49,6 +49,7 @@ class Scan(NamedTuple):
     noise: float  # over the step between two gray levels
     resistive: bool
     faults: tuple[str, ...] = ()
+    fraction: float = math.nan  # of phase 1
 
 
 def pick(rng, options):

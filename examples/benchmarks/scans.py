@@ -1,8 +1,10 @@
 """Audit image.smooth(): scan specimens whose conductivity is known, and compare.
 
-python examples/benchmarks/scans.py [errors] [coarse] [accuracy] [cost] [--scans 300] [--seed N]
+python examples/benchmarks/scans.py [part ...] [--scans 300] [--seed N]
 
-The method and the constants of its error were tuned on seeds below 10,000.
+Half of the scans are clean ones of particles, whose gaps go down to none. The others are dirty
+ones of specimens whose contacts are real. The method and the constants of its interval were tuned
+on seeds below 20,000. The parts "coarsened" and "widths" need the sample files.
 """
 
 import argparse
@@ -15,7 +17,9 @@ from unittest import mock
 
 import numpy as np
 import scan_problems as problems
+import scan_samples as samples
 from harness import check, exit_status, report
+from scan_artifacts import CHANCES, dirty_scan
 from scipy import ndimage
 
 import effcond as ec
@@ -23,20 +27,32 @@ from effcond.grid import surfaces as smooth_grids
 
 
 class Outcome(NamedTuple):
-    """A scan's true error and the stated one, relative to the truth."""
+    """How a result compares with the truth. Errors are relative to the truth."""
 
     true: float
     stated: float
+    reach: float  # the true error over the interval's side that it lies on: at most 1 if that holds
+    warned: bool
 
 
-def measure(scan, smooth=True):
-    image = scan.image.smooth() if smooth else scan.image
+def judged(result, truth, axis=0):
+    value, error = result.tensor[axis, axis], result.tensor_error[axis, axis]
+    side = abs(result.tensor_interval[int(truth > value), axis, axis] - value)
+    off = abs(truth - value)
+    reach = off / side if side else math.inf if off else 0.0
+    scale = truth or math.nan
+    return Outcome(off / scale, error / scale, reach, bool(result.cautions) or not result.converged)
+
+
+def solve(image, props, **options):
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the error must hold all the same
-        result = ec.effective_conductivity(
-            image, scan.props, direction=0, tol=2e-2 if smooth else 1e-4, progress=False
-        )
-    return Outcome(abs(result.value / scan.truth - 1), result.error / scan.truth)
+        warnings.simplefilter("ignore")  # the interval must hold all the same
+        return ec.effective_conductivity(image, props, progress=False, **options)
+
+
+def measure(scan, smooth=True, **known):
+    image, tol = (scan.image.smooth(**known), 2e-2) if smooth else (scan.image, 1e-4)
+    return judged(solve(image, scan.props, direction=0, tol=tol), scan.truth)
 
 
 def on_level(level):
@@ -44,37 +60,57 @@ def on_level(level):
     return mock.patch.object(smooth_grids, "levels", lambda *_: range(level, level + 1))
 
 
-def coverage(name, outcomes):
-    true, stated = np.transpose(outcomes)
-    worst = f"at worst {max(true / stated):.2g} times the error"
-    share = 100 * np.mean(true <= stated)
-    check(f"{name}: {len(true)} scans within error", share, at_least=95, unit="%", note=worst)
-    ratio = np.median(stated / true)
-    report(f"{name}: median of error over true error", ratio)
+def row(name, outcomes):
+    if outcomes:
+        true, stated, reach, warned = np.transpose(outcomes)
+        print(
+            f"  {name:24} {sum(reach <= 1):3} of {len(true):3} hold, {sum(warned):3.0f} warn; "
+            f"medians: true {np.nanmedian(true):.2%}, stated {np.nanmedian(stated):.2%}",
+            flush=True,
+        )
+
+
+def coverage(name, outcomes, at_least=95):
+    row(name, outcomes)
+    share = 100 * np.mean([outcome.reach <= 1 for outcome in outcomes])
+    check(f"{name}: intervals that hold", share, at_least=at_least, unit="%")
 
 
 def errors(seeds):
-    """Whether the error holds, and by how much, on all kinds of scans."""
-    scans = [problems.any_scan(seed) for seed in seeds]
-    outcomes = np.array([measure(scan) for scan in scans])
+    """Whether the default interval holds, and by how much, on all kinds of scans."""
+    half = seeds[: len(seeds) // 2]
+    scans = [make(seed) for make in (problems.any_scan, dirty_scan) for seed in half]
+    outcomes = [measure(scan) for scan in scans]
     kinds = {
+        "particles": lambda scan: not math.isnan(scan.gap),
+        "  gaps under 1 voxel": lambda scan: scan.gap < 1,
+        "  gaps over 2 voxels": lambda scan: scan.gap > 2,
+        "  resistance": lambda scan: scan.resistive,
+        "  three phases": lambda scan: len(scan.props) == 3,
+        "real contacts": lambda scan: math.isnan(scan.gap),
+        "  blur over 2 voxels": lambda scan: scan.blur > 2,
+        **{f"  {name}": lambda scan, name=name: name in scan.faults for name in CHANCES},
         "gray": lambda scan: scan.source == "gray",
         "labels": lambda scan: scan.source == "labels",
         "stated threshold": lambda scan: scan.source == "threshold",
         "3-D": lambda scan: scan.image.dim == 3,
-        "resistance": lambda scan: scan.resistive,
-        "three phases": lambda scan: len(scan.props) == 3,
-        "gaps under 1 voxel": lambda scan: scan.gap < 1,
-        "gaps over 2 voxels": lambda scan: scan.gap > 2,
     }
     for name, test in kinds.items():
-        true, stated = outcomes[[test(scan) for scan in scans]].T
-        if len(true):
-            print(
-                f"  {name:20} {sum(true <= stated):3} of {len(true):3} within error; medians: "
-                f"true {np.median(true):.2%}, stated {np.median(stated):.2%}"
-            )
+        row(name, [outcome for scan, outcome in zip(scans, outcomes, strict=True) if test(scan)])
     coverage("all", outcomes)
+    worst = max(outcome.reach for outcome in outcomes if not outcome.warned)
+    check("the worst without a warning, over its interval's side", worst, at_most=2)
+
+
+def known(seeds):
+    """The same with what a user may know, at 14 voxels a grain or more."""
+    scans = [scan for scan in map(dirty_scan, seeds[: len(seeds) // 2]) if scan.diameter >= 14]
+    outcomes = [measure(scan, contacts="real") for scan in scans]
+    for source in ("gray", "labels"):
+        row(source, [o for scan, o in zip(scans, outcomes, strict=True) if scan.source == source])
+    coverage('contacts="real"', outcomes, at_least=90)
+    outcomes = [measure(scan, contacts="real", fraction={1: scan.fraction}) for scan in scans]
+    coverage("and the exact fraction", outcomes, at_least=90)
 
 
 def coarse(seeds):
@@ -83,6 +119,42 @@ def coarse(seeds):
     for level, name in ((0, "grids of a large scan"), (-2, "short of memory")):
         with on_level(level):
             coverage(name, [measure(scan) for scan in scans])
+
+
+def coarsened(seeds):
+    """Whether real scans, at a half and a third of their resolution, foresee the full value."""
+    outcomes = {"unknown": [], "real": []}
+    for name, (_, props) in samples.SCANS.items():
+        scan = samples.read(name)[:96, :96, :96]
+        full = solve(samples.coarsened(scan, 1).smooth(contacts="real"), props).tensor.diagonal()
+        for contacts, found in outcomes.items():
+            for factor in (2, 3):
+                result = solve(samples.coarsened(scan, factor).smooth(contacts=contacts), props)
+                found += [judged(result, truth, axis) for axis, truth in enumerate(full)]
+            row(f"{name}, {contacts}", found[-6:])
+    for contacts, found in outcomes.items():
+        coverage(f"contacts {contacts}", found, at_least=90)
+
+
+def widths(seeds):
+    """The error of real scans, with contacts="real"."""
+
+    def show(name, found):
+        note = "{:.4g} in [{:.4g}, {:.4g}]".format(found.value, *found.interval)
+        report(f"{name}: error", 100 * found.error / found.value, unit="%", note=note)
+
+    berea = samples.read("Berea")[:200, :200, :200].smooth(contacts="real")
+    show("Berea, 200³, along x", solve(berea, samples.SCANS["Berea"][1], direction="x"))
+    electrode = samples.read("electrode").smooth(contacts="real")
+    show(
+        "electrode, tortuosity along z", ec.tortuosity(electrode, 0, direction="z", progress=False)
+    )
+    felt = samples.read("felt").segment()
+    # No measurement comes with the felt. This is its fraction at its publisher's threshold.
+    for name, fraction in (("felt", None), ("felt of 0.167 ± 0.005", {1: (0.167, 0.005)})):
+        specimen = felt.smooth(contacts="real", fraction=fraction)
+        for axis in "yz":
+            show(f"{name}, along {axis}", solve(specimen, samples.SCANS["felt"][1], direction=axis))
 
 
 def accuracy(seeds):
@@ -133,11 +205,13 @@ def cost(seeds):
 
 
 def main():
-    parts = {part.__name__: part for part in (errors, coarse, accuracy, cost)}
+    parts = {
+        part.__name__: part for part in (errors, known, coarse, accuracy, coarsened, widths, cost)
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
     parser.add_argument("--scans", type=int, default=300)
-    parser.add_argument("--seed", type=int, default=10_000)
+    parser.add_argument("--seed", type=int, default=20_000)
     given = parser.parse_args()
     seeds = range(given.seed, given.seed + given.scans)
     for name in given.parts or parts:

@@ -67,16 +67,16 @@ class GrayScale:
         # The middle of a parabola whose slopes at the two ends have this ratio.
         return GrayScale(0.0, 0.0, (ratio - 1) / (ratio + 1) / 4 / np.ptp(tones), gamma)
 
-    def warnings(self) -> list[str]:
-        """What the user should know of it."""
+    def warnings(self, softness: float = 1.0) -> list[str]:
+        """What the user should know of it, if this share of an edge's width is blur."""
         found = []
-        if abs(self.black - self.white) > NOTABLE:
+        if softness * abs(self.black - self.white) > NOTABLE:
             end = "black" if self.black > self.white else "white"
             found.append(
                 f"The gray values are clipped at {end}, so a phase's own gray is lost and its "
                 "surfaces are uncertain. Export the scan with a window that holds all of it."
             )
-        if abs(self.curve) > 2 * NOTABLE:
+        if softness * abs(self.curve) > NOTABLE:
             side = "bright" if self.curve > 0 else "dark"
             cure = "undo it"
             if not math.isnan(self.gamma):

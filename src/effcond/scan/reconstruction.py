@@ -111,7 +111,7 @@ def _from_gray(image: Image, imaging: Imaging, scale: GrayScale) -> Reconstructi
     mixtures = _thin_parts(fitted, boxes, range(1, count - 1)) if count > 2 else None
     gaps = _hidden_gaps(image, fitted, boxes, width, mixtures, residual)
     del residual, pure
-    warnings = [*scale.warnings(), *_warnings(image, imaging, fitted, faint, one_peak)]
+    warnings = [*scale.warnings(imaging.softness), *_warnings(image, imaging, fitted, faint, one_peak)]
 
     shape = _halved(image.shape)
     halved = imaging.binned(np.divide(image.shape, shape))
