@@ -63,6 +63,8 @@ def solve_smooth(request: Request[Image], scheme: Scheme) -> Answer:
 
         worst, best = (_extremes(image, table, found, shape, up, change) for up in (False, True))
         halved = change(_sampled(image, found.coarse, shape, table), table)
+        if found.surfaces is not found.fitted:  # the extremes count a stated threshold's bias
+            halved -= change(_sampled(image, found.fitted, shape, table), table)
 
     if math.prod(shapes[-1]) < math.prod(image.shape):
         limit = _with_doubtful_zeros(limit, float(table.principal.max()))

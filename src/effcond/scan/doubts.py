@@ -17,6 +17,7 @@ THIN = 0.35  # of a blurred indicator. At the surface of a sphere of 8 voxels it
 # The most of it in a sheet of 4 voxels, a fiber of 6 or a sphere of 7. Under a blur of 1.2, a sheet
 # of one voxel is fitted as one of four with a weaker gray.
 SLENDER = 0.85
+CORE, NEAR_CORE = 0.75, 0.1  # of a blurred indicator: inside a sheet of 4 voxels, and 2 voxels off
 TERRACE = 11  # the edge of a flat patch: longer than those of a sphere of 30 voxels
 GRAY_ROUGHNESS, LABEL_ROUGHNESS = 0.015, 0.03  # area that noise, or a staircase, leaves in excess
 LEAST_MARGIN = 0.004  # a hundredth of a voxel, which the interpolation alone may be off by
@@ -56,6 +57,16 @@ def label_margin(faces: int) -> float:
 def thin_parts(inside: Array, periodic: bool) -> Array:
     """The voxels of a phase that lie in sheets, wedges or specks about a voxel thick."""
     return inside & (blurred(inside, 1.5, periodic) < THIN)
+
+
+def mixtures(inside: Array, periodic: bool) -> Array:
+    """The voxels of a phase of middle gray that may be a blurred mixture of darker and brighter.
+
+    A thin bright gap between dark particles looks like a sheet of it. These are all of its parts
+    that a ball of about four voxels does not reach.
+    """
+    cores = blurred(inside, 1.5, periodic) > CORE
+    return inside & (blurred(cores, 1.5, periodic) < NEAR_CORE)
 
 
 def is_slender(inside: Array, width: float, periodic: bool) -> bool:

@@ -20,7 +20,13 @@ EVEN_NOISE = 1.25
 FEWEST = 100  # voxels that measure a phase's noise, to about 10%
 NOTABLE = 0.03  # a shift that the user is told of: a tenth of a voxel, under a usual blur
 SAMPLE = 200_000  # voxels that are ample for a histogram
+SHARP = 0.35  # the fitted blur of an image that has none but the mean over each voxel
 VALLEY = 0.85  # of the lower of two peaks: a dip above this may be chance
+
+
+def softness(blur: float, smoothing: float) -> float:
+    """The share of an edge's width that is the scanner's blur, on which its gray scale acts."""
+    return math.sqrt((blur**2 - SHARP**2) / (blur**2 + smoothing**2)) if blur > SHARP else 0.0
 
 
 def centered(gray: Array, thresholds: tuple[float, ...]) -> tuple[Array, float, float]:
@@ -51,7 +57,7 @@ class GrayScale:
         smoothed = blurred(gray - gray.min(), 1.0, periodic)
         dark, bright = np.quantile(smoothed, [0.02, 0.98])
         if dark == bright:
-            return GrayScale(0.0, 0.0, 0.0, math.nan)
+            return LINEAR
         tone = (smoothed - dark) / (bright - dark)
         middle = gray.min() + (dark + bright) / 2
         black, white = _clipped(gray, tone, middle), _clipped(-gray, 1 - tone, -middle)
@@ -59,7 +65,7 @@ class GrayScale:
             return GrayScale(black, white, 0.0, math.nan)
         ratio, tones = _noise_ratio(gray, tone)
         if abs(math.log(ratio)) < math.log(EVEN_NOISE):
-            return GrayScale(0.0, 0.0, 0.0, math.nan)
+            return LINEAR
         # For gray = linear ** gamma, the noise goes as gray ** (1 - 1 / gamma).
         low, high = gray.min() + dark + (bright - dark) * tones
         power = math.log(ratio) / math.log(high / low) if low > 0 else math.nan
@@ -67,16 +73,23 @@ class GrayScale:
         # The middle of a parabola whose slopes at the two ends have this ratio.
         return GrayScale(0.0, 0.0, (ratio - 1) / (ratio + 1) / 4 / np.ptp(tones), gamma)
 
-    def warnings(self, softness: float = 1.0) -> list[str]:
+    @staticmethod
+    def of_view(gray: Array, inside: Array) -> "GrayScale":
+        """The same for the middle of a section, of which ``inside`` is the field of view."""
+        middle = tuple(slice(n // 6, n - n // 6) for n in gray.shape)
+        part = (slice(None),) if inside.all() else middle
+        return GrayScale.of(gray[part], False) if inside[part].all() else LINEAR
+
+    def warnings(self, share: float) -> list[str]:
         """What the user should know of it, if this share of an edge's width is blur."""
         found = []
-        if softness * abs(self.black - self.white) > NOTABLE:
+        if share * abs(self.black - self.white) > NOTABLE:
             end = "black" if self.black > self.white else "white"
             found.append(
                 f"The gray values are clipped at {end}, so a phase's own gray is lost and its "
                 "surfaces are uncertain. Export the scan with a window that holds all of it."
             )
-        if softness * abs(self.curve) > NOTABLE:
+        if share * abs(self.curve) > NOTABLE:
             side = "bright" if self.curve > 0 else "dark"
             cure = "undo it"
             if not math.isnan(self.gamma):
@@ -86,6 +99,9 @@ class GrayScale:
                 f"which would move the surfaces. If they were exported with a gamma, {cure}."
             )
         return found
+
+
+LINEAR = GrayScale(0.0, 0.0, 0.0, math.nan)
 
 
 def _clipped(gray: Array, tone: Array, middle: float) -> float:
@@ -123,7 +139,7 @@ def _noise_ratio(gray: Array, tone: Array) -> tuple[float, Array]:
         return 1.0, np.arange(2.0)
     dark, edges, bright = (np.median(abs(finest[band])) for band in bands)
     # Noise from a gamma changes steadily with the gray. Sharp edges would add their own.
-    steady = 0 < min(dark, bright) <= edges <= max(dark, bright)
+    steady = min(dark, bright) > 0 and abs(edges - (dark + bright) / 2) < 0.35 * abs(bright - dark)
     tones = np.array([np.median(tone[band]) for band in bands[::2]])
     return float(bright / dark) if steady else 1.0, tones
 

@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from effcond.scan.deblurring import deblurred, filled
 from effcond.scan.filters import blurred, edge_mode, robust_deviation
+from effcond.scan.gray_scale import softness
 from effcond.support.types import Array
 
 WINDOW = {2: 384, 3: 56}  # voxels along each edge of the part that is fitted: ample for 5 numbers
@@ -22,7 +23,6 @@ LEAST_SMOOTHING = 0.7  # below which a sharp edge is too far from linear between
 MOST_SMOOTHING = 2.5
 USUAL_BLUR = 0.7  # where the fit starts
 MOST_BLUR = 6.0
-SHARP = 0.35  # the fitted blur of an image that has none but the mean over each voxel
 CLEAR = 0.9  # a plateau below which simulated scans get their fractions wrong by 0.03 and more
 QUIET = 0.025  # grain that makes no specks, even when deblurring has tripled it
 NOISY = 0.06  # noise at which deblurring does as much harm as good
@@ -58,7 +58,7 @@ class Imaging:
     @property
     def softness(self) -> float:
         """The share of an edge's width that is the scanner's blur, on which a gray scale acts."""
-        return math.sqrt(max(np.mean(self.blur**2) - SHARP**2, 0) / np.mean(self.width**2))
+        return softness(math.sqrt(np.mean(self.blur**2)), self.smoothing)
 
     def binned(self, factors: Array) -> "Imaging":
         """The model of the same scan, averaged over voxels that are so many times as long."""

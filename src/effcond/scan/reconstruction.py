@@ -107,11 +107,18 @@ def _from_gray(image: Image, imaging: Imaging, scale: GrayScale) -> Reconstructi
     del smoothed
     faint = faint_features(residual, pure, fitted.index, count)
     boxes = phase_boxes(fitted.index, count, image.periodic)
-    # A thin bright gap between dark particles looks like a sheet of a middle phase.
-    mixtures = _thin_parts(fitted, boxes, range(1, count - 1)) if count > 2 else None
+    mixtures = np.zeros(image.shape, bool)
+    for phase in range(1, count - 1):
+        box = boxes[phase]
+        mixtures[box] |= doubts.mixtures(fitted.index[box] == phase, image.periodic)
     gaps = _hidden_gaps(image, fitted, boxes, width, mixtures, residual)
     del residual, pure
-    warnings = [*scale.warnings(imaging.softness), *_warnings(image, imaging, fitted, faint, one_peak)]
+    warnings = [
+        *scale.warnings(imaging.softness),
+        *_warnings(image, imaging, fitted, faint, one_peak),
+    ]
+    for phase in (0, -1):
+        faint[phase] = np.append(faint[phase], np.flatnonzero(mixtures))
 
     shape = _halved(image.shape)
     halved = imaging.binned(np.divide(image.shape, shape))
@@ -171,7 +178,7 @@ def _from_labels(image: Image) -> Reconstruction:
     boxes = phase_boxes(image.index, count, image.periodic)
     # A gap that catches one voxel's center may be far thinner than the voxel, or thicker.
     loose = [
-        (np.flatnonzero(_thin_parts(surfaces, boxes, range(count))), 0.6),
+        (np.flatnonzero(_thin_parts(surfaces, boxes)), 0.6),
         (np.flatnonzero(doubts.terraces(image.index, image.periodic)), 1.0),
     ]
     coarse = smoothed_labels(image, _resampled(surfaces, count))
@@ -268,9 +275,8 @@ def _hidden_gaps(
     return gaps
 
 
-def _thin_parts(surfaces: LevelSets, boxes: list[Box], phases: range) -> Array:
+def _thin_parts(surfaces: LevelSets, boxes: list[Box]) -> Array:
     thin = np.zeros(surfaces.index.shape, bool)
-    for phase in phases:
-        box = boxes[phase]
+    for phase, box in enumerate(boxes):
         thin[box] |= doubts.thin_parts(surfaces.index[box] == phase, surfaces.periodic)
     return thin

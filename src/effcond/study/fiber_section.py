@@ -188,6 +188,7 @@ def find_fibers(
     from effcond.scan.fibers.contacts import separated
     from effcond.scan.fibers.section import Section
     from effcond.scan.fibers.voids import fit_with_voids
+    from effcond.scan.gray_scale import GrayScale, softness
 
     image = as_image(section, "find_fibers")
     image.refuse_if_distributed("find_fibers")
@@ -222,6 +223,11 @@ def find_fibers(
     )
     for doubt in doubts.warnings(fit, discs, uncertainty, 1 - scaled.inside.mean(), in_voids):
         warn(doubt)
+    gray = image._brightness if image.gray is None else image.gray
+    if gray.dtype.kind in "iuf":
+        scale = GrayScale.of_view(gray.astype(float), scaled.inside)
+        for doubt in scale.warnings(softness(found.blur / min(image.voxel), 0.0)):
+            warn(doubt)
     return found
 
 
