@@ -79,12 +79,14 @@ def chapter_isotherms(row):
 
 def kolodziej(row):
     array = row["E"] or 0.5, row["F"], row["G"]
-    if row["M"] > 4:
+    if row["M"] > 5:
         return {"conductivity": _rayleigh(*array)}
     k, residuals = collocation(*array, int(row["M"]), tangential=True)
     return {
         "conductivity": k,
-        **(dict(zip(("ER1", "ER2"), residuals(), strict=True)) if row["G"] else {}),
+        **(
+            dict(zip(("ER1", "ER2"), residuals(), strict=True)) if row["G"] and row["M"] < 5 else {}
+        ),
     }
 
 

@@ -137,8 +137,10 @@ def test_the_report_and_the_manual_count_by_status(capsys):
     assert f"\n{confirmed} of {counts.total()} figures reproduced" in out
     assert all(f"{counts[status]} {status}" in out for status in STATUSES)
     manual = (ROOT / "docs" / "published.md").read_text("utf-8")
-    for status, count in Counter(case.status for case in CASES).items():
-        assert f'| `"{status}"` | {count} |' in manual
+    papers = Counter(case.status for case in CASES if case.source != "Kushch")
+    book = Counter(case.status for case in CASES) - papers
+    for status in STATUSES:
+        assert f'| `"{status}"` | {papers[status]} | {book[status]} |' in manual
 
 
 @pytest.fixture

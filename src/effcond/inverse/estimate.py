@@ -30,6 +30,9 @@ class Estimate(Scalar):
         The Newton steps that led to ``value`` once it was bracketed.
     result
         The forward solution at ``value``.
+    history
+        ``(unknown, misfit)`` at the start of those steps and after each. The misfit is the distance
+        from the measurement; with ``iteration="joint"``, the largest residual of the equations.
     """
 
     unknown: str
@@ -39,6 +42,7 @@ class Estimate(Scalar):
     error: float
     iterations: int
     result: Result
+    history: tuple[tuple[float, float], ...] = ()
 
     @property
     def error_kind(self) -> str:

@@ -9,7 +9,7 @@ from effcond.errors import ConvergenceWarning, InputError
 from effcond.inverse import search
 from effcond.inverse.estimate import Estimate
 from effcond.inverse.misfit import Misfit, Probe
-from effcond.inverse.newton import slope_at
+from effcond.inverse.newton import Iteration, newton, slope_at
 from effcond.support.progress import bar
 from effcond.support.warn import warn
 
@@ -22,6 +22,7 @@ def invert(
     ends: tuple[float, float],
     uncertainty: float | None,
     arguments: Mapping[str, Any],
+    iterate: Iteration = newton,
 ) -> Estimate:
     """`problem` gives the geometry and the properties at x, and `explore` brackets the roots."""
     arguments = dict(arguments)
@@ -30,10 +31,10 @@ def invert(
         explore(misfit)
         probes = misfit.ordered()
         _check_dependence(unknown, probes)
-        roots = search.roots(misfit, ends)
+        roots = search.roots(misfit, ends, iterate)
         if not roots:
             search.locate_extrema(misfit, everywhere=True)
-            roots = search.roots(misfit, ends)
+            roots = search.roots(misfit, ends, iterate)
         if not roots:
             raise InputError(_out_of_reach(unknown, measured, misfit.ordered()))
         root = roots[-1]
@@ -67,6 +68,7 @@ def invert(
         error=over_slope(root.probe.result.error + max(miss, root.jump)) + 1e-15 * values[-1],
         iterations=root.iterations,
         result=result,
+        history=root.history or ((root.probe.x, miss),),
     )
 
 

@@ -7,11 +7,12 @@ method with bisection as a safeguard.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from effcond.inverse.misfit import Misfit, Probe
 
-_MAX_STEPS = 100  # bisection alone exhausts a float's digits in fewer
+MAX_STEPS = 100  # bisection alone exhausts a float's digits in fewer
 _PATIENCE = 14  # steps without progress after which the misfit is taken to jump
 # The difference for a slope must exceed the solver's noise and any jump by these factors, which
 # leaves it a relative error of about 1e-3 from the one and a tenth from the other.
@@ -24,6 +25,10 @@ class Root:
     iterations: int
     chord: float  # a rough slope, that of the first bracket
     jump: float = 0.0  # the misfit's discontinuity at the root, if no probe matches the measurement
+    history: tuple[tuple[float, float], ...] = ()  # see `Estimate`
+
+
+Iteration = Callable[[Misfit, Probe, Probe], Root]  # finds the root between two probes
 
 
 def secant(a: Probe, b: Probe) -> float:
@@ -42,7 +47,7 @@ def newton(misfit: Misfit, low: Probe, high: Probe) -> Root:
         return Root(high, 0, chord)
     trail = sorted([low, high], key=lambda probe: -abs(probe.misfit))
     best, stalled, steps = trail[-1], 0, [math.inf, math.inf]
-    while len(steps) - 2 < _MAX_STEPS and stalled < (_PATIENCE if best.sign else 1):
+    while len(steps) - 2 < MAX_STEPS and stalled < (_PATIENCE if best.sign else 1):
         last, slope = trail[-1], _step_slope(trail)
         x = last.x - last.misfit / slope if slope else math.nan
         if not (low.x < x < high.x and abs(x - last.x) < steps[-2] / 2):
@@ -57,7 +62,9 @@ def newton(misfit: Misfit, low: Probe, high: Probe) -> Root:
         best = min(best, probe, key=lambda probe: abs(probe.misfit))
         if abs(best.misfit) <= best.noise / 4:
             break
-    return Root(best, len(steps) - 2, chord, abs(high.misfit - low.misfit) if best.sign else 0.0)
+    jump = abs(high.misfit - low.misfit) if best.sign else 0.0
+    history = tuple((probe.x, abs(probe.misfit)) for probe in trail[1:])
+    return Root(best, len(steps) - 2, chord, jump, history)
 
 
 def _step_slope(trail: list[Probe]) -> float:

@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from effcond.geometry.builders.arrays import square_array
 from effcond.inverse import search
 from effcond.inverse.estimate import Estimate
 from effcond.inverse.invert import invert
+from effcond.inverse.joint import joint_newton, with_scheme
+from effcond.inverse.newton import newton
 from effcond.properties import Properties, Uniaxial
 from effcond.properties.given import as_properties
 from effcond.properties.matching import spelled
@@ -31,6 +33,7 @@ def volume_fraction(
     *,
     uncertainty: float | None = None,
     bracket: tuple[float, float] | None = None,
+    iteration: Literal["scalar", "joint"] = "scalar",
     **solver_arguments: Unpack[InverseArguments],
 ) -> Estimate:
     """The volume fraction at which a composite has the measured conductivity.
@@ -53,6 +56,10 @@ def volume_fraction(
         percent; beside quantities, a plain number is in SI.
     bracket
         The lowest and the highest value to consider.
+    iteration
+        ``"scalar"`` iterates on the fraction alone, over any method. ``"joint"`` is the paper's
+        iteration on the series' coefficients and the diameter together, for a square array. It
+        implies ``scheme="mierzwiczak"`` and 7 ``points``, unless those are given.
     **solver_arguments
         Passed to `effective_conductivity`.
 
@@ -90,6 +97,7 @@ def volume_fraction(
         )
     measured, uncertainty, _ = _measurement(measured, uncertainty, props, solver_arguments)
     ends = _ends(bracket, 1.0, units.DIMENSIONLESS)
+    joint = checks.choice("iteration", iteration, ("scalar", "joint")) == "joint"
     # A random packing is slow to build, so each fraction is built once.
     draw = functools.lru_cache(maxsize=2)(geometry)
     return invert(
@@ -99,7 +107,8 @@ def volume_fraction(
         lambda misfit: search.scan(misfit, draw, *ends),
         ends,
         uncertainty,
-        solver_arguments,
+        with_scheme(solver_arguments) if joint else solver_arguments,
+        joint_newton if joint else newton,
     )
 
 

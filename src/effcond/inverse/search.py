@@ -12,7 +12,7 @@ from effcond.api import as_geometry
 from effcond.errors import ConvergenceError
 from effcond.geometry.cell import Cell
 from effcond.inverse.misfit import FEW_SHAPES, Misfit, Probe
-from effcond.inverse.newton import Root, newton, secant
+from effcond.inverse.newton import Iteration, Root, secant
 from effcond.properties import PhaseTable
 
 DECADES = (1, 2, 3, 4, 6, 8, 12)  # how far to probe on either side of a monotonic unknown's scale
@@ -117,7 +117,7 @@ def locate_extrema(misfit: Misfit, *, everywhere: bool) -> None:
             )
 
 
-def roots(misfit: Misfit, ends: tuple[float, float]) -> list[Root]:
+def roots(misfit: Misfit, ends: tuple[float, float], iterate: Iteration) -> list[Root]:
     """One root for each change of sign, and for each run of probes whose misfit is noise."""
     probes, found = misfit.ordered(), []
     runs = [list(run) for _, run in itertools.groupby(probes, key=lambda probe: probe.sign)]
@@ -128,7 +128,7 @@ def roots(misfit: Misfit, ends: tuple[float, float]) -> list[Root]:
             best = min(run, key=lambda probe: (probe.x not in ends, abs(probe.misfit)))
             found.append(Root(best, 0, secant(before, after)))
         elif before.sign == -run[0].sign:
-            found.append(newton(misfit, before, run[0]))
+            found.append(iterate(misfit, before, run[0]))
     return found
 
 

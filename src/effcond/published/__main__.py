@@ -1,10 +1,10 @@
 """``python -m effcond.published``: printed against computed values; exits with 1 on a miss."""
 
 import argparse
-import collections
 import io
 import sys
 import textwrap
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from effcond.published import Case, Table, tables
@@ -19,13 +19,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if not chosen:
         sources = dict.fromkeys(table.source for table in tables())
         parser.error(f"no source starts with {paper!r}; they are: {'; '.join(sources)}")
-    counts = collections.Counter(verdict for table in chosen for verdict in _report(table))
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for table in chosen:
+        group = "Kushch's book" if table.source == "Kushch" else "The papers of the methods"
+        counts[group].update(_report(table))
+    for group, verdicts in counts.items():
+        _summarize(group, verdicts)
+    return int(any(verdicts["MISS"] for verdicts in counts.values()))
+
+
+def _summarize(group: str, counts: Counter[str]) -> None:
+    print(f"{group}:")
     others = [status for status in STATUSES if status not in REPRODUCED]
     for title, statuses in (("reproduced", REPRODUCED), ("held to a reference value only", others)):
         parts = ", ".join(f"{counts[status]} {status}" for status in statuses)
         print(f"{sum(counts[s] for s in statuses)} of {counts.total()} figures {title}: {parts}")
     print(f"{counts['MISS']} of {counts.total()} computed wrongly")
-    return int(counts["MISS"] > 0)
 
 
 def _report(table: Table) -> list[str]:

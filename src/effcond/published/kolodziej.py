@@ -11,12 +11,15 @@ from effcond.published.case import Case, References, Row, Table, figure, superse
 # By table and M, the ER1 whose exponent is wrong.
 MISPRINTS = {("1", "4"): "1.4880e-5", ("2", "4"): "1.6104e-4"}
 RESIDUALS = {"ER1": "temperature_residual", "ER2": "flux_residual"}
-MOST_POINTS = 4  # that single precision survives
+MOST_POINTS = 5  # at which single precision still gives the scheme's k; its residuals, one fewer
 # Table 5's exact answer is k = 1 with no residuals, so it shows the paper's own rounding. These are
-# its largest errors up to MOST_POINTS.
+# its largest errors up to M = 4.
 ROUNDING = {"conductivity": 1.4e-6, "ER1": 2.4384e-7, "ER2": 2.8322e-5}
 ROUNDED = "The paper's single precision is allowed the errors that it shows in Table 5 up to M = 4."
-NOISE = "Above M = 4 single precision loses the printed digits. Held to the converged value."
+# At M = 5 Table 5 errs by 7e-6, and at M = 6 by 2.5e-4. This is their geometric mean.
+LAST_ROUNDING = 4e-5
+LAST_ROUNDED = "Single precision is allowed 4e-5: between Table 5's errors at M = 5 and M = 6."
+NOISE = "Above M = 5 single precision loses the printed digits. Held to the converged value."
 REPEATED = "Not reproduced: single precision loses these digits. The check is that of the last row."
 ACCURACY = 1e-9  # of k, solved to 1e-10
 RESIDUAL_ACCURACY = 1e-6  # a residual of 1e-5 is the difference of numbers near 1
@@ -48,7 +51,8 @@ def _label(number: str, row: Row) -> str:
 def _column(table: Table, number: str, row: Row, references: References, column: str) -> Case:
     """One figure of a row that single precision survives."""
     right = MISPRINTS.get((number, row["M"]), row[column]) if column == "ER1" else row[column]
-    is_residual = column in RESIDUALS
+    is_residual, last = column in RESIDUALS, int(row["M"]) == MOST_POINTS
+    margin = LAST_ROUNDING if last else ROUNDING[column]
     case = figure(
         table,
         f"{_label(number, row)}, {column if is_residual else 'k'}",
@@ -56,8 +60,8 @@ def _column(table: Table, number: str, row: Row, references: References, column:
         partial(_collocated, row, column),
         references[column],
         RESIDUAL_ACCURACY if is_residual else ACCURACY,
-        margin=0.0 if number == "5" else ROUNDING[column],  # Table 5 cannot vouch for itself
-        reason=ROUNDED,
+        margin=0.0 if number == "5" else margin,  # Table 5 cannot vouch for itself
+        reason=LAST_ROUNDED if last else ROUNDED,
     )
     if right == row[column]:
         return case

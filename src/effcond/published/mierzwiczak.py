@@ -150,8 +150,8 @@ TABLES = (
     ),
     _table(
         "Table 3",
-        "The paper's Newton steps. The library's steps stay inside 0 < E < 1 and take another "
-        "path, so only the last E is compared.",
+        "The paper's Newton steps. The library's, also with iteration='joint', stay inside "
+        "0 < E < 1 and so take another path. Only the last E is compared.",
         "mierzwiczak_table_3",
         _newton,
     ),

@@ -3,6 +3,7 @@
 from effcond.study.ensembles import Ensemble, ensemble
 from effcond.study.fiber_section import Fibers, find_fibers
 from effcond.study.propagation import Propagation, propagate
+from effcond.study.resistors import NetworkFlow, ResistorNetwork, resistor_network
 from effcond.study.runner import Failure
 from effcond.study.sample_size import Subvolumes, subvolumes
 from effcond.study.sensitivity import Sensitivities, sensitivities
@@ -13,7 +14,9 @@ __all__ = [
     "Ensemble",
     "Failure",
     "Fibers",
+    "NetworkFlow",
     "Propagation",
+    "ResistorNetwork",
     "Sensitivities",
     "Subvolumes",
     "Sweep",
@@ -21,6 +24,7 @@ __all__ = [
     "ensemble",
     "find_fibers",
     "propagate",
+    "resistor_network",
     "sensitivities",
     "subvolumes",
     "sweep",

@@ -54,8 +54,11 @@ class Series:
         }
 
 
-def collocate(fibers: Fibers, scheme: str, points: int) -> Series:
-    """Solve with `points` evenly spaced on the right edge, and one fewer on the top."""
+def equations(fibers: Fibers, scheme: str, points: int) -> tuple[Array, Array, Array]:
+    """The matrix and the load, and the row that takes the coefficients to the conductivity.
+
+    There are `points` evenly spaced on the right edge, and one fewer on the top.
+    """
     spaced = np.linspace(0.0, 1.0, points)
     right = 1 + 1j * spaced
     level = spaced[1:] + 1j  # every term has ∂T/∂Y = 0 at X = 0 already
@@ -65,7 +68,12 @@ def collocate(fibers: Fibers, scheme: str, points: int) -> Series:
     matrix = np.vstack([_basis(fibers, right, count)[0].real, _basis(fibers, level, count)[1].imag])
     load = np.where(np.arange(count) < points, -1.0, 0.0)
     # The heat through X = 0 is the stream function at Z = i.
-    heat = -_basis(fibers, np.array([1j]), count)[0][0].imag
+    return matrix, load, -_basis(fibers, np.array([1j]), count)[0][0].imag
+
+
+def collocate(fibers: Fibers, scheme: str, points: int) -> Series:
+    """Solve the `equations`."""
+    matrix, load, heat = equations(fibers, scheme, points)
     try:
         coefficients, adjoint = np.linalg.solve(matrix, load), np.linalg.solve(matrix.T, heat)
     except np.linalg.LinAlgError as error:

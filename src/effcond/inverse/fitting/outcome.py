@@ -34,6 +34,9 @@ class Fit(tables.Tabulated):
         combined. None if no uncertainty was given.
     converged, evaluations
         Whether the search reached a minimum, and how often it called the model.
+    history
+        ``(*unknowns, misfit)`` at the guess and after each step. The misfit is the root of the sum
+        of the squared residuals, each over its uncertainty or else over the largest measurement.
     """
 
     values: dict[str, float]
@@ -46,6 +49,7 @@ class Fit(tables.Tabulated):
     chi_square: float | None
     converged: bool
     evaluations: int
+    history: tuple[tuple[float, ...], ...] = ()
 
     @property
     def uncertainties(self) -> dict[str, float]:

@@ -88,7 +88,7 @@ def fit(
     with bar(progress, label="fit") as steps:
         predict = Model(model, unknowns.names, data.shape, steps.update)
         predict.start(unknowns.guess)
-        x = _search(predict, unknowns, y, weights)
+        x, history = _search(predict, unknowns, y, weights)
         slopes, slope_errors = jacobian(predict, unknowns, x, weights)
     prediction = predict(x)
     assert prediction is not None
@@ -122,6 +122,7 @@ def fit(
         chi_square=None if sigma is None else float(np.sum(misfit**2 / (1 + noise**2))),
         converged=bool(np.linalg.norm(slopes @ remaining) <= allowed),
         evaluations=len(predict.calls),
+        history=tuple(history),
     )
     for message in warnings_about(found, unknowns, slopes, inverse, slope_errors, on_bound):
         warn(message)
@@ -135,13 +136,19 @@ def fit(
     return found
 
 
-def _search(model: Model, unknowns: Unknowns, y: Array, weights: Array) -> Array:
+def _search(
+    model: Model, unknowns: Unknowns, y: Array, weights: Array
+) -> tuple[Array, list[tuple[float, ...]]]:
+    """The minimum, and the steps to it. SciPy asks for the slopes once after each step."""
+    history: list[tuple[float, ...]] = []
+
     def misfit(u: Array) -> Array:
         prediction = model(unknowns.from_search(u)[0])
         return weights * (np.nan if prediction is None else prediction.values - y)
 
     def slopes(u: Array) -> Array:
         x, stretch = unknowns.from_search(u)
+        history.append((*x.tolist(), float(np.linalg.norm(misfit(u)))))
         return jacobian(model, unknowns, x, weights)[0] * stretch
 
     found = least_squares(
@@ -152,4 +159,4 @@ def _search(model: Model, unknowns: Unknowns, y: Array, weights: Array) -> Array
         gtol=1e-15,  # the gradient's size depends on the weights; this stops only where it is 0
         max_nfev=MOST_STEPS,
     )
-    return unknowns.from_search(found.x)[0]
+    return unknowns.from_search(found.x)[0], history
