@@ -75,7 +75,7 @@ def samples():
         "section": ec.Properties(
             {0: ec.effective_conductivity(ec.rectangular_array(0.3, 2), PROPS)}
         ),
-        "currents": ec.resistor_network(ec.square_array(0.5), PROPS, 3).solve(),
+        "currents": ec.resistor_network(stripes, {0: 0, 1: 2}).solve(),
         "sweep": sweep,
         "ensemble": ec.ensemble(partial(ec.random_fibers, 0.3, 4), PROPS, n=2),
         "propagation": ec.propagate(lambda a: a * a, {"a": (1, 0.1)}, n=8),
