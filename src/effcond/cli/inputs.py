@@ -172,7 +172,9 @@ def _picture(geometry: Image | Mesh) -> str:
         if geometry.labels.dtype.kind != "U":
             geometry.plot_histogram(axes.pop(0))
         if geometry.gray is not None:
-            Image._view_of(geometry.gray, spacing=geometry.spacing).plot(axes.pop(0), legend=False)
+            gray = Image._view_of(geometry.gray, spacing=geometry.spacing)
+            (picture,) = gray.plot(axes.pop(0), legend=False).images
+            picture.set_clim(gray.labels.min(), gray.labels.max())  # not the slice's own range
     geometry.plot(axes.pop(0))
     for unused in axes:
         unused.remove()
