@@ -206,6 +206,7 @@ def trouble_on_one_rank_raises_on_all():
         "thresholds": lambda: image.segment(1 + last),
         "no conductivity": lambda: solve({0: 1} if last else props),
         "differ in the conductivities": lambda: solve(props | {0: 1 + last}),
+        "differ in the resistances": lambda: solve(ec.Properties(props, np.inf if last else 0)),
         "the directions": lambda: solve(direction=int(last)),
         "tol must": lambda: solve(tol=-1 if last else None),
     }.items():

@@ -1,4 +1,12 @@
-"""Which method runs: what each one takes, and the order in which "auto" tries them."""
+"""Which method runs: what each one takes, and the order in which "auto" tries them.
+
+A method is a package with ``solve(request, *, its options)`` and ``objection(geometry,
+properties)``, which says why it cannot treat an input. It may also define:
+
+- ``suits(geometry, properties, tol)``, if "auto" should at times prefer a later method;
+- ``unresolved(cell)``, which lists the narrow gaps that it may lose;
+- flags in capitals, such as ``HAS_FALLBACK``, which are explained where they are set.
+"""
 
 import functools
 import importlib
@@ -16,6 +24,7 @@ from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
 from effcond.properties import PhaseTable
+from effcond.properties.pairs import PairTable
 from effcond.request import Request
 from effcond.support import checks
 from effcond.support.ranks import not_distributed
@@ -39,7 +48,7 @@ _ELSEWHERE = {
 
 @functools.cache
 def package(method: str) -> ModuleType:
-    """A method's package. docs/architecture.md lists what that must define, and what it may."""
+    """A method's package."""
     return importlib.import_module(f"effcond.{method}")
 
 
@@ -114,7 +123,8 @@ def distributed_method(
     """Check that all ranks ask the same of the one method that they can share."""
     ranks, table = request.geometry.ranks, request.properties
     ranks.require_same("the conductivities", table.tensors.tolist())
-    ranks.require_same("the resistances", table.resistance.any() and table.resistance.tolist())
+    pairs = PairTable.of(table.resistance)
+    ranks.require_same("the resistances", (pairs.values.tolist(), pairs.kind.tolist()))
     asked = method, options, request.directions, request.tol, request.fields
     ranks.require_same("the method, its options, the directions, tol or fields", asked)
     if method not in ("auto", METHOD_FOR_RANKS):

@@ -14,6 +14,7 @@ from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
 from effcond.geometry.mesh import Mesh
 from effcond.properties import PhaseTable, Properties
+from effcond.properties.pairs import PairTable
 from effcond.support.types import Array
 from effcond.support.warn import warn
 
@@ -33,17 +34,21 @@ def warn_of_no_effect(geometry: Geometry, props: Any) -> None:
             "effect: it acts where two particles overlap, and none do. For a film on each "
             f"particle, give it against {table.names[0]!r}."
         )
-    idle = table.resistance > 0
+    pairs = PairTable.of(table.resistance)
+    idle = pairs.values > 0
+    np.fill_diagonal(idle, False)
     if not idle.any():
         return
-    present = np.array([geometry.volume_fractions[phase] > 0 for phase in geometry.phases])
+    shares = [geometry.volume_fractions[phase] for phase in geometry.phases]
+    present = np.bincount(pairs.kind, shares, len(idle)) > 0
     idle &= present & present[:, None]
-    for one, other in (pairs.T for pairs in _neighbors(geometry)):
+    for one, other in (pairs.kind[met.T] for met in _neighbors(geometry)):
         idle[one, other] = idle[other, one] = False
         if not idle.any():
             break
     idle = np.all(geometry.ranks.gather(idle), axis=0)
-    for i, j in np.argwhere(np.triu(idle))[:1]:
+    for kinds in np.argwhere(np.triu(idle))[:1]:
+        i, j = ((pairs.kind == kind).argmax() for kind in kinds)
         warn(
             f"The interface_resistance between {geometry.phases[i]!r} and {geometry.phases[j]!r} "
             "has no effect: these phases share no surface. Give it for two that do."

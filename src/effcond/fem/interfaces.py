@@ -163,7 +163,7 @@ def singular(properties: PhaseTable) -> bool:
 
 def least_resistance(properties: PhaseTable, volume: float) -> tuple[float, float]:
     """The least resistance to keep between cells of this volume, and the relative error of that."""
-    given, k = properties.resistance, properties.tensors.max()
+    given, k = properties.interfaces, properties.tensors.max()
     if not (given.any() and k):
         return 0.0, 0.0
     one_cell = volume ** (1 / properties.tensors.shape[1]) / k

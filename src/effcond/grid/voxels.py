@@ -34,9 +34,7 @@ class _Links:
         self.image, ranks = image, image.ranks
         self.voxels = image.index if image.conductivity is None else image.conductivity
         self.outside = [outside(self.voxels, a, image.periodic, ranks) for a in range(image.dim)]
-        k, resistance = properties.principal, properties.resistance
-        # In perfect contact the table is one zero, broadcast over any number of phases.
-        interfaces = np.unique(resistance) if any(resistance.strides) else resistance[0, :1]
+        k, interfaces = properties.principal, properties.interfaces
         self.porous = not k.all() or bool(np.isinf(interfaces).any())
         if image.conductivity is not None:
             values = image.conductivity

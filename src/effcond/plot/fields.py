@@ -20,6 +20,9 @@ from effcond.support import checks
 from effcond.support.types import Array, LengthUnit, Normal, Shown
 
 COARSE = 41  # a network of at most this many nodes a side shows its grid
+# The colors of a flux end at the value below which this share of the picture lies, if the largest
+# is over PEAK times that.
+USUAL, PEAK = 0.99, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,19 +82,20 @@ def draw_field(
         for view in drawn
     ]
     every, picture = np.concatenate([sheet.scalar(show) for sheet in sheets], axis=None), None
+    scaled = _without_peaks(every, sheets) if show == "flux" else every
     for view, sheet in zip(drawn, sheets, strict=True):
         if np.isfinite(scalar := sheet.scalar(show)).any():
-            steps = _levels(every, levels)
+            steps = _levels(scaled, levels)
             colors = cmap or ("YlOrRd" if show == "flux" else "coolwarm")
             # Left blank, values beyond the user's levels would look like pores.
-            beyond = np.nanmin(every) < steps[0] or np.nanmax(every) > steps[-1]
-            extend = "both" if beyond else "neither"
+            above = "max" if np.nanmax(every) > steps[-1] else "neither"
+            extend = "both" if np.nanmin(every) < steps[0] else above
             picture = sheet.fill(scalar, levels=steps, cmap=colors, extend=extend)
             if show == "flux":
                 corners, flux = map(
                     sheet.on_triangles, (sheet.points, view.plane.project(sheet.flux))
                 )
-                draw_streamlines(view, corners, flux, np.nanquantile(scalar, 0.95))
+                draw_streamlines(view, corners, flux, _flux_quantile([sheet], 0.95))
             elif np.nanmin(scalar) < np.nanmax(scalar):
                 sheet.lines(scalar, levels=steps, colors=canvas.INK, linewidths=0.5, linestyles="-")
         if geometry is not None:
@@ -100,6 +104,25 @@ def draw_field(
     if colorbar and picture is not None:
         canvas.colorbar(drawn[-1].ax, picture, "heat flux" if show == "flux" else show)
     return axes_of(drawn)
+
+
+def _without_peaks(flux: Array, sheets: list[Sheet]) -> Array:
+    """The flux, cut off where a peak would take up the color scale. At a corner it is infinite."""
+    usual = _flux_quantile(sheets, USUAL)
+    return np.minimum(flux, usual) if 0 < PEAK * usual < np.nanmax(flux) else flux
+
+
+def _flux_quantile(sheets: list[Sheet], share: float) -> float:
+    """The flux below which this share of the area lies. Points would not do: they crowd at peaks."""
+    corners = np.concatenate([sheet.on_triangles(sheet.points) for sheet in sheets])
+    sizes = [sheet.on_triangles(sheet.scalar("flux")[..., None]) for sheet in sheets]
+    flux = np.median(np.concatenate(sizes), axis=(1, 2))
+    flowing = np.flatnonzero(flux > 0)
+    if not len(flowing):
+        return 0.0
+    rising = flowing[np.argsort(flux[flowing])]
+    area = np.cumsum(abs(np.linalg.det(corners[rising, 1:] - corners[rising, :1])))
+    return float(flux[rising[area.searchsorted(share * area[-1])]])
 
 
 def _extent(field: Field) -> tuple[Array, Array]:

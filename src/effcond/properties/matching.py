@@ -11,7 +11,8 @@ from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
 from effcond.geometry.labels import SEGMENT_FIRST
 from effcond.properties.given import Properties
-from effcond.support import checks, memory
+from effcond.properties.pairs import PairTable
+from effcond.support import checks
 from effcond.support.types import Array, Phase
 from effcond.support.warn import warn
 
@@ -54,45 +55,53 @@ def _repeated(name: Phase, geometry: Geometry, keys: Collection[Phase]) -> bool:
     return sum(spelled(key) == spelled(name) for key in own) > 1
 
 
-def resistance_matrix(geometry: Geometry, props: Properties, keys: dict[Phase, Phase]) -> Array:
-    """The resistance between each two phases, given their `matched_keys`.
+def resistances(
+    geometry: Geometry, props: Properties, keys: dict[Phase, Phase]
+) -> tuple[Array, Array]:
+    """The resistance between each two phases, and that between two particles of each phase.
 
-    On the diagonal is that between two particles of one phase.
+    ``keys`` are their `matched_keys`.
     """
     given, n = props.interface_resistance, len(keys)
-    if not given:
-        return np.zeros((n, n)) if n < 100 else np.broadcast_to(0.0, (n, n))
-    memory.require(24.0 * n * n, f"A table of interfaces between {n} phases", "Merge some phases.")
     if isinstance(given, dict):
-        matrix = _by_pairs(given, props, keys)
+        table = _by_pairs(given, props, keys)
+        within = table.values.diagonal()[table.kind]
     else:
-        matrix = np.where(np.eye(n, dtype=bool), 0.0, given)
-    for phase in np.compress(matrix.diagonal() > 0, np.array(list(keys), dtype=object))[:1]:
+        table = PairTable(np.full((1, 1), given), np.zeros(n, np.intp), np.arange(n))
+        within = np.zeros(n)
+    if not given or (n == 1 and not within.any()):
+        return table.compact(), within
+    for phase in np.compress(within > 0, np.array(list(keys), dtype=object))[:1]:
         if not isinstance(geometry, Cell) or phase == geometry.background:
             raise InputError(
                 f"An interface_resistance within the phase {phase!r} acts between its particles, "
                 "and here it has none. Give it for the phase of the spheres in a Cell."
             )
-    if not geometry.size_stated and (np.isfinite(matrix) & (matrix > 0)).any():
+    needs_length = (np.isfinite(table.values) & (table.values > 0)).any()
+    if needs_length and not geometry.size_stated:
         raise InputError(
             "An interface_resistance needs a real length, and this geometry's size is not stated. "
             "Give radius= or pitch= to an array or a packing, or spacing= to an image."
         )
     doubt = getattr(geometry, "size_doubt", None)
-    if doubt and (np.isfinite(matrix) & (matrix > 0)).any():
+    if doubt and needs_length:
         warn(
             f"An interface_resistance needs a real length, and the image's spacing may not be in "
             f"meters: {doubt}. Give spacing= to read_image."
         )
-    return matrix
+    return table.compact(), within
 
 
 def _by_pairs(
     given: dict[tuple[Phase, Phase], float], props: Properties, keys: dict[Phase, Phase]
-) -> Array:
+) -> PairTable:
+    """Each phase that a pair names is of a kind of its own. All others are of kind 0."""
     place = {spelled(key): i for i, pair in enumerate(keys.items()) for key in pair}
     known = {*place, *map(spelled, props)}
-    matrix = np.full((len(keys),) * 2, np.nan)
+    named = sorted({place.get(spelled(phase), -1) for pair in given for phase in pair} - {-1})
+    kind = np.zeros(len(keys), np.intp)
+    kind[named] = 1 + np.arange(len(named))
+    matrix = np.full((1 + len(named),) * 2, np.nan)
     for pair, value in given.items():
         for phase in pair:
             if spelled(phase) not in known:
@@ -103,7 +112,8 @@ def _by_pairs(
         i, j = (place.get(spelled(phase)) for phase in pair)
         if i is None or j is None:  # a phase that this geometry happens not to have
             continue
+        i, j = kind[[i, j]]
         if not (np.isnan(matrix[i, j]) or matrix[i, j] == value):
             raise InputError(f"interface_resistance gives the pair {pair} twice. Keep one value.")
         matrix[i, j] = matrix[j, i] = value
-    return np.where(np.isnan(matrix), 0.0, matrix)
+    return PairTable(np.where(np.isnan(matrix), 0.0, matrix), kind, np.arange(len(keys)))

@@ -13,7 +13,8 @@ from effcond.geometry.image import Image
 from effcond.geometry.mesh import Mesh
 from effcond.properties.conductivity import Conductivity, Uniaxial, uniaxial_tensors
 from effcond.properties.given import as_properties
-from effcond.properties.matching import matched_keys, resistance_matrix
+from effcond.properties.matching import matched_keys, resistances
+from effcond.properties.pairs import PairTable
 from effcond.properties.solved import Section, no_axis_for_section
 from effcond.support import checks
 from effcond.support.types import Array, Phase
@@ -30,7 +31,9 @@ class PhaseTable:
 
     names: tuple[Phase, ...]
     tensors: Array  # (n, dim, dim); an oriented Uniaxial lies along x (in crystals, z)
-    resistance: Array  # (n, n): symmetric, zero on the diagonal, perhaps inf
+    resistance: (
+        Array  # (n, n): symmetric, zero on the diagonal, perhaps inf; if large, a `PairTable`
+    )
     axial: Array  # (n,): in 2-D, normal to the plane; NaN where not given
     oriented: Array  # (n,): whether an orientation, or the axis of a shape, turns the tensor
     within: Array  # (n,): the resistance between two particles of each phase
@@ -48,10 +51,7 @@ class PhaseTable:
             props = {"pore": 0.0, "solid": 1.0}
         props = as_properties(props)
         keys = matched_keys(geometry, props)
-        resistance = resistance_matrix(geometry, props, keys)
-        within = resistance.diagonal().copy()
-        if within.any():
-            np.fill_diagonal(resistance, 0)
+        resistance, within = resistances(geometry, props, keys)
         values = [props[keys[name]] for name in names]
         if all(isinstance(k, float) for k in values):  # the usual case, kept quick
             axial = np.array(values)
@@ -74,6 +74,11 @@ class PhaseTable:
         """The diagonals, (n, dim): the whole tensors if they are ``axis_aligned``."""
         return np.diagonal(self.tensors, axis1=1, axis2=2)
 
+    @property
+    def interfaces(self) -> Array:
+        """The distinct values of ``resistance``, in rising order from 0."""
+        return np.union1d(0.0, PairTable.of(self.resistance).values)
+
     @cached_property
     def axis_aligned(self) -> bool:
         """Whether every tensor is diagonal, everywhere."""
@@ -90,9 +95,7 @@ class PhaseTable:
 
     def take(self, rows: Array, names: tuple[Phase, ...] | None = None) -> "PhaseTable":
         """A table of these rows, renamed or numbered anew. Copies of one are in perfect contact."""
-        resistance = np.broadcast_to(0.0, (len(rows),) * 2)
-        if self.resistance.any():
-            resistance = self.resistance[np.ix_(rows, rows)]
+        resistance = PairTable.of(self.resistance).take(rows).compact()
         names = names or tuple(range(len(rows)))
         return PhaseTable(
             names,

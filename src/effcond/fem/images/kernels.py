@@ -14,7 +14,7 @@ import numpy as np
 from numpy import uint64
 
 from effcond.fem.images.medium import Medium
-from effcond.fem.images.nodes import SplitNodes, node_at
+from effcond.fem.images.nodes import SplitNodes, node_at, resistance_between
 from effcond.linalg.compiler import kernel, piece
 from effcond.support.types import Array
 
@@ -316,7 +316,7 @@ def _interfaces(
         if at[axis] == 0:
             behind += stride * (n if medium.vertices[axis] == n else 1)
         stride *= n
-        resistance = medium.resistance[medium.phase[voxel], medium.phase[uint64(behind)]]
+        resistance = resistance_between(medium, np.int64(voxel), behind)
         if resistance > 0 and nodes.solid[uint64(behind)]:
             conductance = medium.stretch[axis] / resistance
             energy += _facet(nodes, v, 4 >> axis, conductance, x, inflow)

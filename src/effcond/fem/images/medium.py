@@ -17,6 +17,7 @@ import numpy as np
 from effcond.fem.interfaces import least_resistance
 from effcond.geometry.image import Image
 from effcond.properties import PhaseTable
+from effcond.properties.pairs import PairTable
 from effcond.support.types import Array
 
 AXES = {2: (0, 2), 3: (0, 1, 2)}  # where an image's axes lie among the three
@@ -35,7 +36,10 @@ class Medium(NamedTuple):
     oriented: Array  # (phases,)
     orientation: Array  # (voxels, entries of an axis or a rotation)
     factor: Array  # a map of conductivities
-    resistance: Array  # (phases, phases)
+    # The three parts of a `PairTable` of resistances.
+    resistance: Array
+    kind: Array
+    body: Array
 
 
 def largest_conductivity(image: Image, properties: PhaseTable) -> float:
@@ -52,9 +56,10 @@ def medium_of(image: Image, properties: PhaseTable) -> Medium:
     orientation = resistance = np.zeros((0, 0))
     if properties.oriented.any() and image.orientation is not None:
         orientation = image.orientation.reshape(math.prod(image.shape), -1)
-    if properties.resistance.any():
+    pairs = PairTable.of(properties.resistance)
+    if pairs.any():
         least, _ = least_resistance(properties, math.prod(image.voxel))
-        resistance = np.where(properties.resistance > least, properties.resistance * unit / edge, 0)
+        resistance = np.where(pairs.values > least, pairs.values * unit / edge, 0)
     arrays = (
         image.index.ravel(),
         tensors[:, ROWS, COLUMNS],
@@ -62,6 +67,8 @@ def medium_of(image: Image, properties: PhaseTable) -> Medium:
         orientation,
         np.zeros(0) if image.conductivity is None else image.conductivity.ravel(),
         resistance,
+        pairs.kind.astype(np.uint32),
+        pairs.body.astype(np.uint32),
     )
     return Medium(
         embedded(image.shape, 1),

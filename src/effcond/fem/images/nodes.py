@@ -101,10 +101,14 @@ def _content(medium: Medium, voxel: int) -> Any:
 
 
 @piece
-def _resistance(medium: Medium, one: int, other: int) -> float:
+def resistance_between(medium: Medium, one: int, other: int) -> float:
+    """That of the interface between two voxels."""
     if not len(medium.resistance):
         return 0.0
-    return medium.resistance[medium.phase[uint64(one)], medium.phase[uint64(other)]]
+    a, b = medium.phase[uint64(one)], medium.phase[uint64(other)]
+    if medium.body[a] == medium.body[b]:
+        return 0.0
+    return medium.resistance[medium.kind[a], medium.kind[b]]
 
 
 @kernel
@@ -136,7 +140,7 @@ def _group(medium: Medium, voxels: Array, group: Array) -> tuple[int, int]:
         a, b = min(group[slot], group[other]), max(group[slot], group[other])
         if a == b or min(voxels[slot], voxels[other]) < 0:
             continue
-        if _resistance(medium, voxels[slot], voxels[other]) == 0:
+        if resistance_between(medium, voxels[slot], voxels[other]) == 0:
             for member in range(8):
                 group[member] = a if group[member] == b else group[member]
     count = offsets = 0
@@ -225,6 +229,6 @@ def _row(
                 used = _enter(graph, row, used, other, g)
             facing = node_at(nodes, uint64(vertex), flipped)
             if facing != node and voxels[flipped] >= 0:
-                g = medium.stretch[axis] / _resistance(medium, voxel, voxels[flipped]) / 4
+                g = medium.stretch[axis] / resistance_between(medium, voxel, voxels[flipped]) / 4
                 used = _enter(graph, row, used, facing, g) if g > 0 else used
     return used
