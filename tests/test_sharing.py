@@ -82,3 +82,25 @@ def test_a_sweep_keeps_its_grid():
     done = ec.sweep(lambda k: k[0], {"k": rows})
     rows[:] = 0
     assert np.array_equal(done.grid["k"], [[1, 2], [3, 4]])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ec.random_fibers(0.4, 5, seed=0),
+        lambda: ec.Image(np.arange(400).reshape(20, 20) % 3 * 7),
+        lambda: ec.square_array(0.5).to_image((20, 20)),
+        lambda: ec.rectangle_mesh((1, 1), (4, 4)),
+    ],
+)
+def test_caches_stay_out_of_pickles(make):
+    geometry, unused = make(), make()
+    props = {phase: 1 + i for i, phase in enumerate(geometry.phases)}
+    before = ec.effective_conductivity(geometry, props)
+    ec.effective_conductivity(geometry, props, "fem", tol=1e-2)
+    if isinstance(geometry, ec.Image):
+        assert geometry.labels.shape == geometry.shape
+    assert len(pickle.dumps(geometry)) <= len(pickle.dumps(unused)) + 20
+    restored = pickle.loads(pickle.dumps(geometry))
+    assert restored.phases == geometry.phases
+    assert ec.effective_conductivity(restored, props).value == before.value

@@ -104,3 +104,17 @@ def test_a_section_keeps_the_jump_of_the_flux():
     values = np.column_stack([field.temperature, field.flux])
     section = triangles(field.points, field.cells, values, Plane((0, 1), None, 0.0))
     assert np.ptp(section.values[section.corners, 2], axis=1).max() < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("cell", "options"),
+    [
+        (ec.Cell((1, 1), [ec.Rectangle((0.5, 0.5), (0.5, 0.5))]), {}),
+        (ec.square_array(0.78), {"nips": "isotropic"}),
+    ],
+)
+def test_a_singular_peak_does_not_set_the_colors_of_the_flux(ax, cell, options):
+    result = ec.effective_conductivity(cell, {"matrix": 1, "inclusion": 50}, fields=True, **options)
+    result.plot(ax, show="flux")
+    top = ax.child_axes[-1].get_ylim()[1]
+    assert result.value < top < 10 * result.value < np.abs(result.flux).max()

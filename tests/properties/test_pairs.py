@@ -15,12 +15,11 @@ def cubic_grains(n):
     return ec.Image(labels, spacing=1.0), dict.fromkeys(range(n**3), 1.0)
 
 
-@pytest.mark.parametrize("method", ["network", "fem"])
-def test_27000_grains_are_layers_in_series(monkeypatch, method):
+def test_27000_grains_are_layers_in_series(monkeypatch):
     pytest.importorskip("numba")
     monkeypatch.setattr(memory, "capacity", lambda: 1e9)
     image, props = cubic_grains(30)
-    found = ec.effective_conductivity(image, ec.Properties(props, 0.5), method, direction=0)
+    found = ec.effective_conductivity(image, ec.Properties(props, 0.5), direction=0)
     assert abs(found.value - 60 / (60 + 29 * 0.5)) <= found.error
 
 

@@ -39,8 +39,8 @@ def warn_of_no_effect(geometry: Geometry, props: Any) -> None:
     np.fill_diagonal(idle, False)
     if not idle.any():
         return
-    shares = [geometry.volume_fractions[phase] for phase in geometry.phases]
-    present = np.bincount(pairs.kind, shares, len(idle)) > 0
+    shares = geometry.volume_fractions
+    present = np.bincount(pairs.kind, [shares[phase] for phase in geometry.phases], len(idle)) > 0
     idle &= present & present[:, None]
     for one, other in (pairs.kind[met.T] for met in _neighbors(geometry)):
         idle[one, other] = idle[other, one] = False

@@ -1,6 +1,7 @@
 """What every geometry offers."""
 
 import os
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from effcond.geometry.periodic import axis_flags
 from effcond.support.checks import frozen, keywords
 from effcond.support.ranks import ALONE, Ranks, Slab, not_distributed
 from effcond.support.types import Axes, GeometryPlotOptions, MeshioMesh, Phase, Unpack
+
+_CACHES = ("_balls", "_clearances", "_separate")  # what `geometry.analysis` keeps on a cell
 
 
 class Geometry:
@@ -79,6 +82,13 @@ class Geometry:
 
         self.refuse_if_distributed("to_pyvista")
         return of_geometry(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not self._is_cache(name)}
+
+    def _is_cache(self, name: str) -> bool:
+        """Whether an attribute can be computed again, and so stays out of pickles."""
+        return name in _CACHES or isinstance(getattr(type(self), name, None), cached_property)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling makes arrays writeable again.

@@ -200,6 +200,16 @@ class Image(Geometry):
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"An Image cannot be changed: make a new one with another {name}.")
 
+    def _is_cache(self, name: str) -> bool:
+        """Either the labels or their census is the data, and the other is computed from it."""
+        if name not in ("labels", "_census"):
+            return name != "orientation" and super()._is_cache(name)
+        if self.slab or self.conductivity is not None or not {"labels", "_census"} <= {*vars(self)}:
+            return False
+        # Names, and an order of the phases that is not their own, are more than labels can tell.
+        named = any(isinstance(phase, str) for phase in self.phases)
+        return (name == "labels") == (named or list(self.phases) != sorted(self.phases))
+
     @cached_property
     def labels(self) -> Array:
         """The array, read-only, with its axes in x, y, z order."""

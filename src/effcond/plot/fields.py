@@ -113,10 +113,10 @@ def _without_peaks(flux: Array, sheets: list[Sheet]) -> Array:
 
 
 def _flux_quantile(sheets: list[Sheet], share: float) -> float:
-    """The flux below which this share of the area lies. Points would not do: they crowd at peaks."""
+    """The flux below which this share of the area lies. Points crowd at peaks, so areas count."""
     corners = np.concatenate([sheet.on_triangles(sheet.points) for sheet in sheets])
     sizes = [sheet.on_triangles(sheet.scalar("flux")[..., None]) for sheet in sheets]
-    flux = np.median(np.concatenate(sizes), axis=(1, 2))
+    flux = np.median(np.concatenate(sizes)[..., 0], axis=1)
     flowing = np.flatnonzero(flux > 0)
     if not len(flowing):
         return 0.0
