@@ -111,6 +111,23 @@ def test_tags_keep_their_gray_values_and_the_spacing_of_either(tmp_path):
         ec.Image(tags, gray=gray[1:])
 
 
+def test_the_interval_counts_the_doubt_of_directions_that_were_measured():
+    rng, props = np.random.default_rng(0), {0: 1, 1: ec.Uniaxial(10, 1)}
+    tags = np.zeros((48, 48), int)
+    tags[:, :20] = 1
+    tags[:, 28:] = 1
+    streaks = ndimage.gaussian_filter(rng.normal(size=tags.shape), (8, 0.8))
+    gray = tags * (1 + 0.06 * streaks / streaks.std()) + rng.normal(0, 0.1, tags.shape)
+    measured = ec.Image(gray).segment().with_fiber_directions(scale=2)
+    given = measured._replaced(_direction_windows=())
+    found, stated = (
+        ec.effective_conductivity(image.smooth(), props, direction="x")
+        for image in (measured, given)
+    )
+    exact = (40 * 10 + 8) / 48
+    assert found.value == stated.value and stated.interval[1] < exact < found.interval[1]
+
+
 def test_the_families_of_a_real_weave(data):
     part = np.s_[40:110, 40:110, 40:110]
     gray, tags = (ec.read_image(data / f"puma/small_weave{n}.tif")[part] for n in ("", "_tag"))

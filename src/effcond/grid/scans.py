@@ -12,6 +12,7 @@ from effcond.grid.surfaces import Limit, Sampled, Scheme, Shape, extrapolate, sa
 from effcond.properties import PhaseTable
 from effcond.request import Answer, Request
 from effcond.result import cauchy_schwarz
+from effcond.scan.directions import other_directions
 from effcond.scan.interval import Changes
 from effcond.scan.level_sets import LevelSets
 from effcond.scan.reconstruction import Reconstruction, reconstruct
@@ -65,10 +66,14 @@ def solve_smooth(request: Request[Image], scheme: Scheme) -> Answer:
         halved = change(_sampled(image, found.coarse, shape, table), table)
         if found.surfaces is not found.fitted:  # the extremes count a stated threshold's bias
             halved -= change(_sampled(image, found.fitted, shape, table), table)
+        turned = [
+            change(_sampled(other, found.surfaces, shape, table), table)
+            for other in (other_directions(image) if table.oriented.any() else ())
+        ]
 
     if math.prod(shapes[-1]) < math.prod(image.shape):
         limit = _with_doubtful_zeros(limit, float(table.principal.max()))
-    tensors = np.array([worst[0], best[0], worst[1], best[1], halved])
+    tensors = np.array([worst[0], best[0], worst[1], best[1], halved, *turned])
     changes = _carried(limit.tensor, limit.results[shape].tensor, tensors)
     computed = limit.solver_error + limit.grid_error
     sides = _sides(changes, computed, request)
@@ -164,7 +169,7 @@ def _carried(limit: Array, central: Array, changes: Array) -> Changes:
     fine, coarse = limit.diagonal(), central.diagonal()
     growth = np.divide(fine, coarse, out=np.ones(len(coarse)), where=coarse > 0).clip(max=2)
     steps = changes.diagonal(axis1=1, axis2=2) * np.where(fine > 0, growth, 1)
-    return Changes(fine, steps[:2], steps[2:4], steps[4])
+    return Changes(fine, steps[:2], steps[2:4], steps[4], steps[5:] if len(steps) > 5 else None)
 
 
 def _sides(changes: Changes, computed: Array, request: Request[Image]) -> Array:

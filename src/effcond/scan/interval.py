@@ -27,6 +27,7 @@ class Changes:
     extremes: Array  # (2, dim): with the surfaces at their worst, and at their best
     with_gaps: Array  # the same, with hidden gaps in the necks too
     halved: Array  # at half the resolution
+    turned: Array | None = None  # (2, dim): with fibers' directions from half and twice the window
 
     def sides(self) -> Array:
         """How far the interval reaches below the value, and above it."""
@@ -41,7 +42,11 @@ class Changes:
             lost = -SAFETY * kept[0] - GAP_SAFETY * np.fmin(kept[1] - kept[0], 0)
             coarse = np.log1p(abs(self.halved) / self.value) * np.where(onward[0], ONWARD, BACKWARD)
             reach[0] = self.value * (1 - np.nan_to_num(np.exp(-np.hypot(lost, coarse))))
-        return reach
+        if self.turned is None:
+            return reach
+        # Noise and mixing both draw directions toward random, so the truth may lie on either side.
+        # Twice the window takes away only about half of the noise's effect.
+        return np.asarray(np.hypot(reach, np.maximum(abs(self.turned[0]), 2 * abs(self.turned[1]))))
 
     def with_real_contacts(self) -> "Changes":
         return replace(self, with_gaps=self.extremes)

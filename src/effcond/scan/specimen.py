@@ -133,6 +133,8 @@ def find_air(values: Array, in_view: Array | None = None) -> Air | None:
         # Padding is exact. Air is noisy, and brightens toward the specimen.
         noise, offsets = robust_deviation(seen - level), abs(sample - level)
         tolerance = noise and max(3.5 * noise, np.quantile(offsets[in_view], 0.99) / 4)
+        if 3.5 * noise > 0.4 * np.ptp(np.quantile(sample[in_view], [0.01, 0.99])):
+            continue  # this corner holds several phases
         tried.append((level - tolerance, level + tolerance))
         try:
             air = _air_of_gray(sample, in_view, corners, tried[-1], steps)
