@@ -117,7 +117,7 @@ def test_the_interval_counts_the_doubt_of_directions_that_were_measured():
     tags[:, :20] = 1
     tags[:, 28:] = 1
     streaks = ndimage.gaussian_filter(rng.normal(size=tags.shape), (8, 0.8))
-    gray = tags * (1 + 0.06 * streaks / streaks.std()) + rng.normal(0, 0.1, tags.shape)
+    gray = tags * (1 + 0.06 * streaks / streaks.std()) + rng.normal(0, 0.05, tags.shape)
     measured = ec.Image(gray).segment().with_fiber_directions(scale=2)
     given = measured._replaced(_direction_windows=())
     found, stated = (

@@ -119,6 +119,18 @@ def test_a_sound_section_has_no_voids():
     assert found.void_fraction == 0 and len(found.cell.inclusions) == 20
 
 
+@pytest.mark.parametrize(
+    ("export", "message"),
+    [
+        (lambda gray: (180 * (gray - 0.25)).clip(0).astype("u1"), "clipped at black"),
+        (lambda gray: (0.15 + 0.7 * gray).clip(0) ** 2.2, "gamma"),
+    ],
+)
+def test_gray_that_is_not_linear_is_warned_of(export, message):
+    with pytest.warns(UserWarning, match=message):
+        ec.find_fibers(periodic(export(scanned(noise=0.02))), 5, bright=True)
+
+
 def test_a_slanted_cut_is_warned_of():
     with pytest.warns(UserWarning, match="not round|fit this image badly"):
         ec.find_fibers(ec.Image(scanned((44, 66), 0.05), periodic=True), 5, bright=True)

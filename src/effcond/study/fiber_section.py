@@ -226,7 +226,8 @@ def find_fibers(
     gray = image._brightness if image.gray is None else image.gray
     if gray.dtype.kind in "iuf":
         scale = GrayScale.of_view(gray.astype(float), scaled.inside)
-        for doubt in scale.warnings(softness(found.blur / min(image.voxel), 0.0)):
+        # No error covers a shift of all radii, so half the usual shift deserves a warning.
+        for doubt in scale.warnings(2 * softness(found.blur / min(image.voxel), 0.0)):
             warn(doubt)
     return found
 
