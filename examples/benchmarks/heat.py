@@ -1,15 +1,18 @@
-"""Heat conduction in parts, against scripts written for scikit-fem.
+"""Heat conduction in parts, against scripts written for scikit-fem; and chosen steps against fixed.
 
 Both sides start from nothing, use the same 8-node elements, and must agree. The scripts use the
 fastest ordering that SciPy's LU has, factor the transient once, and give Newton its exact matrix.
 """
 
+import sys
+
 import numpy as np
-from harness import best_time, report
+from harness import best_time, check, exit_status, report
 from scipy.sparse.linalg import splu
 
 import effcond as ec
 from effcond import heat
+from effcond.elements.integrals import Integrals
 
 CELLS = 182  # along each side: 100,101 nodes
 STEPS, STEP = 200, 1e-3
@@ -97,7 +100,51 @@ def their_nonlinear():
             return at_probes(basis.doflocs.T, T)
 
 
+def quenched(x, t):
+    """The unit square, from 1, after its sides x = 0 and y = 0 were suddenly put at 0."""
+    roots = np.pi * (np.arange(40) + 0.5)
+    return (np.sin(x[..., None] * roots) @ (2 / roots * np.exp(-(roots**2) * t))).prod(axis=1)
+
+
+def sudden_start(tol=1e-3):
+    """The fixed steps are given the mesh that `tol` found, and the best θ and step, for nothing.
+
+    They must be within `tol` at the times 1/64, 2/64, ..., 1. The time of `tol` includes all of its
+    refinement and its estimate of the error.
+    """
+
+    def on(mesh):
+        held = heat.Temperature(["xmin", "ymin"], 0)
+        return heat.Problem(mesh, heat.Material(1, heat_capacity=1), held)
+
+    def error(solutions):
+        misses = [rule.values(s.temperature) - quenched(rule.x, s.time) for s in solutions]
+        return np.sqrt(np.square(misses) @ rule.weights).max()
+
+    def fixed(theta, count, end=1.0):
+        return on(chosen.mesh).transient(1, end, 1 / 64 / count, theta=theta, save_every=count)
+
+    seconds, chosen = best_time(lambda: on(ec.rectangle_mesh(1, 2)).transient(1, 1, tol=tol))
+    rule = Integrals(chosen.mesh.points, chosen.mesh.blocks, 4)
+    check("sudden start: true error over tol", error(chosen[1:]) / tol, at_most=1)
+    # The error is largest at the first time, so a short run finds the step.
+    count, theta = next(
+        (count, theta)
+        for count in range(1, 1000)
+        for theta in (0.5, 0.55, 2 / 3, 1)
+        if error(fixed(theta, count, 1 / 64)[1:]) <= tol
+    )
+    their_seconds, history = best_time(lambda: fixed(theta, count))
+    check("sudden start: the same for the best fixed step", error(history[1:]) / tol, at_most=1)
+    note = f"{seconds:.2f} s for {chosen.info['steps']} steps, against {their_seconds:.2f} s"
+    note += f" for {64 * count} at θ = {theta:.2f}"
+    report(
+        "sudden start: time of tol over the best fixed step's", seconds / their_seconds, note=note
+    )
+
+
 def main():
+    sudden_start()
     try:
         import skfem  # noqa: F401
     except ImportError:
@@ -115,4 +162,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    sudden_start() if "sudden" in sys.argv else main()
+    sys.exit(exit_status())

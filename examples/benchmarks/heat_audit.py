@@ -1,6 +1,6 @@
 """Does the error of `heat` hold? Random problems with exact solutions, solved to a random `tol`.
 
-Usage: python heat_audit.py [first seed] [count] [-v]
+Usage: python heat_audit.py [first seed] [count] [processes] [-v]
 
 The estimate's constants were set on seeds below 1,000. The default is 200 seeds from 5,000.
 """
@@ -9,6 +9,7 @@ import sys
 import time
 import warnings
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ class Outcome(NamedTuple):
     points: list  # of `error_at`, at random points and times
     flows: list  # of `heat_flow_error`
     warned: bool
+    seconds: float
 
 
 def ratio(stated, true):
@@ -34,6 +36,7 @@ def ratio(stated, true):
 
 
 def audit(seed):
+    start = time.process_time()
     rng = np.random.default_rng(seed)
     problem, exact, tol, end, flow = FAMILIES[seed % len(FAMILIES)][1](rng)
     with warnings.catch_warnings(record=True) as caught:
@@ -59,18 +62,20 @@ def audit(seed):
             miss = abs(solution.heat_flow("xmin") - flow(*times[i : i + 2]))
             flows.append(solution.heat_flow_error("xmin") / miss)
     least = ratio(stated, true).min()
-    return Outcome(least, stated.max() / max(true), points, flows, bool(caught))
+    return Outcome(
+        least, stated.max() / max(true), points, flows, bool(caught), time.process_time() - start
+    )
 
 
-def main(first=5000, count=200, verbose=False):
-    families = defaultdict(list)
-    for seed in range(first, first + count):
-        name, start = FAMILIES[seed % len(FAMILIES)][0], time.process_time()
-        families[name].append(outcome := audit(seed))
-        if verbose or outcome.least < 1:
-            ratios = [outcome.least, outcome.overall, min(outcome.points), *outcome.flows[:1]]
-            seconds = f"{time.process_time() - start:.1f} s"
-            print(seed, name, np.round(ratios, 2), seconds, "warned" * outcome.warned, flush=True)
+def main(first=5000, count=200, processes=2, verbose=False):
+    families, seeds = defaultdict(list), range(first, first + count)
+    with ProcessPoolExecutor(processes) as pool:
+        for seed, outcome in zip(seeds, pool.map(audit, seeds), strict=True):
+            families[name := FAMILIES[seed % len(FAMILIES)][0]].append(outcome)
+            if verbose or outcome.least < 1:
+                ratios = [outcome.least, outcome.overall, min(outcome.points), *outcome.flows[:1]]
+                note = f"{outcome.seconds:.1f} s{', warned' if outcome.warned else ''}"
+                print(seed, name, np.round(ratios, 2), note, flush=True)
     for name, outcomes in families.items():
         note = f"{sum(o.least >= 1 for o in outcomes)} of {len(outcomes)} hold"
         report(f"{name}: median overestimate", np.median([o.overall for o in outcomes]), note=note)

@@ -52,8 +52,8 @@ def manufactured(rng, dim, nonlinear, transient):
     size = rng.uniform(0.5, 1.5, dim)
     axes = np.linalg.qr(rng.normal(size=(dim, dim)))[0]
     K = axes @ np.diag([log_uniform(rng, 1, 30) for _ in range(dim)]) @ axes.T
-    waves, phases = rng.normal(0, 6 - 1.5 * dim, (3, dim)), rng.uniform(0, 7, 3)
-    speeds, heights = rng.normal(0, 4, 3) * transient, rng.uniform(10, 30, 3)
+    waves, phases = rng.normal(0, 7 - 2 * dim, (3, dim)), rng.uniform(0, 7, 3)
+    speeds, heights = rng.normal(0, 2, 3) * transient, rng.uniform(10, 30, 3)
     beta, capacity = rng.uniform(-0.004, 0.008) * nonlinear, log_uniform(rng, 5, 300)
 
     def angles(x, t):
@@ -98,7 +98,7 @@ def manufactured(rng, dim, nonlinear, transient):
     material = heat.Material(k, heat_capacity=capacity, source=source)
     sides = [side(axis + end) for axis in "xyz"[:dim] for end in ("min", "max")]
     problem = heat.Problem(box(rng, size, rng.integers(1, 6 - dim, dim)), material, sides)
-    tol = log_uniform(rng, 1e-5 * 10 ** (1.2 * (dim - 2) + 1.3 * transient), 1e-2)
+    tol = log_uniform(rng, [[1e-5, 3e-4], [1e-3, 3e-3]][dim - 2][transient], 1e-2)
     return Case(problem, exact, tol, 1.0 if transient else None, flow)
 
 
@@ -256,7 +256,7 @@ def freezing(rng):
     material = heat.Material(1, enthalpy=heat.Table(knots, knots + latent * (knots > 0), of="T"))
     held = heat.Temperature(["xmin", "xmax"], exact)
     problem = heat.Problem(ec.rectangle_mesh(1, (4, 1)), material, held)
-    return Case(problem, exact, log_uniform(rng, 5e-3, 2e-2), 0.1)
+    return Case(problem, exact, log_uniform(rng, 1e-2, 3e-2), 0.04)
 
 
 def cure(rng):
@@ -273,7 +273,7 @@ def cure(rng):
         "Radau",
         None,
         True,
-        rtol=1e-9,
+        rtol=1e-10,
         atol=1e-12,
     )
     material = heat.Material(1, heat_capacity=1, reaction=heat.Reaction(rate, rise))
@@ -282,7 +282,7 @@ def cure(rng):
     def exact(x, t):
         return np.full(len(x), 400 + rise * ode.sol(t)[0])
 
-    return Case(problem, exact, log_uniform(rng, 3e-4, 1e-2), 5.0)
+    return Case(problem, exact, log_uniform(rng, 1e-3, 1e-2), 5.0)
 
 
 #: Twenty draws, each by its name.

@@ -25,7 +25,7 @@ EnergyFunction = Callable[[PhaseTable], float]
 
 _INTERNAL = (
     *("field", "geometry", "solver_error", "surface_error", "shorter_sides", "allowed"),
-    *("smoothable", "energy_with"),
+    *("smoothable", "refinable", "energy_with"),
 )
 _REMEDIES = {
     "solver": "a lower tol reduces it",
@@ -87,6 +87,7 @@ class Result(Scalar):
     shorter_sides: Array | None = None
     allowed: tuple[float, float] = (0.0, math.inf)  # the least and the most that the phases allow
     smoothable: bool = False  # whether the geometry was an image whose `smooth` was not used
+    refinable: bool = False  # whether error_kind="total" would add the error of a given mesh
     advice: str = ""
     cautions: tuple[str, ...] = ()
     energy_with: EnergyFunction | None = None  # only on its way to `sensitivities`
@@ -239,6 +240,8 @@ class Result(Scalar):
         rows = [(f"k along {checks.AXES[self.direction]}", answer)]
         if self.surface_error is not None:
             rows += self._scan_summary()
+        if self.refinable:
+            rows.append(("mesh", 'solved as it is; for its own error too, pass error_kind="total"'))
         if self.smoothable:
             rows.append(
                 ("voxels", "taken as boxes; for the specimen of a scan, use image.smooth()")

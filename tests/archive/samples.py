@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import pickle
 import sys
 import warnings
 from functools import partial
@@ -10,12 +11,32 @@ from pathlib import Path
 import numpy as np
 
 import effcond as ec
+from effcond import heat
 
 PROPS = {"matrix": 1.0, "inclusion": 10.0}
 
 
 def fragile(fraction, file):
     return ec.effective_conductivity(ec.square_array(fraction), PROPS)
+
+
+def parts():
+    ramp = heat.Table([0, 1], [300, 400], of="t")
+    conditions = [
+        heat.Temperature("xmin", ramp),
+        heat.Flux("ymin", 2),
+        heat.Convection("xmax", 1, 300),
+        heat.Radiation("ymax", 0.01, 300),
+    ]
+    resin = heat.Material((1, 2), heat_capacity=1, reaction=heat.Reaction(0.5, heat=3))
+    mesh = ec.rectangle_mesh(1, 1)
+    graded = heat.Problem(mesh, heat.Material(lambda x: 1 + x[:, 0]), conditions[:3])
+    plain = heat.Problem(mesh, heat.Material(1, heat_capacity=1), conditions[2])
+    return {
+        "history": heat.Problem(mesh, resin, conditions).transient(300, 1, 0.5),
+        "chosen steps": plain.transient(310, 1, 1, tol=0.1),
+        "solution without its problem": pickle.loads(pickle.dumps(graded.steady())),
+    }
 
 
 def samples():
@@ -46,7 +67,7 @@ def samples():
         ec.Ellipsoid((0.8, 0.8, 0.2), (0.1, 0.05, 0.15), rotation=turn),
         ec.Cylinder((0.1, 0.8, 0.6), (0.3, 0.9, 0.9), 0.05),
     ]
-    return {
+    return parts() | {
         "2-D cell": ec.Cell((1, 1), flat, periodic=False),
         "3-D cell": ec.Cell(1, solid),
         "bond line": ec.Cell(1, solid, periodic=(True, True, False)),

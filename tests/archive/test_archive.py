@@ -58,6 +58,8 @@ def assert_same(a, b):
         assert_same(list(a.items()), list(b.items()))
         if hasattr(a, "__dict__"):
             assert_same(vars(a), vars(b))
+    elif isinstance(a, ec.heat.Problem):
+        assert_same(a.__getstate__(), b.__getstate__())
     elif type(a).__module__.startswith("effcond") and not isinstance(a, Exception):
         for name in state(a) | state(b):
             assert_same(getattr(a, name), getattr(b, name))

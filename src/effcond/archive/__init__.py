@@ -20,8 +20,9 @@ def save(path: PathLike, value: object) -> None:
     path
         The file's name, by convention ending in ``.effcond``.
     value
-        A geometry, a shape, `Properties`, a `Result` with its fields, or the answer of a study or
-        an inverse problem; or a list, tuple or dict of those, numbers, text and arrays.
+        A geometry, a shape, `Properties`, a `Result` with its fields, the answer of a study or
+        an inverse problem, or a `Solution` or `History` of `effcond.heat`; or a list, tuple or
+        dict of those, numbers, text and arrays.
 
     Examples
     --------

@@ -10,21 +10,27 @@ import numpy as np
 from effcond.archive import records
 from effcond.archive.container import HEADER
 from effcond.errors import InputError
+from effcond.heat import Problem, Solution
 from effcond.support import checks, units
 from effcond.support.types import Array
 from effcond.support.warn import warn
 
 
 class Encoder:
-    """Turns values into JSON, and collects their arrays."""
+    """Turns values into JSON, and collects their arrays. If `exact`, it refuses a quantity."""
 
-    def __init__(self) -> None:
+    def __init__(self, exact: bool = False) -> None:
+        self._exact = exact
         self.arrays: dict[str, Array] = {}
         self._names: dict[int, str] = {}  # by identity, so that a shared array is stored once
+        self._problems: list[Problem] = []  # those stored, which the times of a history share
+        self._stand_ins: dict[Problem, tuple[Problem, bool] | None] = {}
 
     def encode(self, value: Any) -> Any:
         """``value`` in the types of JSON."""
         if units.is_quantity(value):
+            if self._exact:
+                raise InputError("a quantity would lose its unit")
             warn("A quantity is saved as a plain number, in SI units.")
             value = units.to_si("A quantity", value)
         if isinstance(value, np.generic) and value.dtype.kind not in "mM":  # not a time
@@ -39,6 +45,14 @@ class Encoder:
         return {"type": name} | {key: self.encode(part) for key, part in parts.items()}
 
     def _parts(self, value: Any) -> tuple[str, dict[str, Any]]:
+        if isinstance(value, Solution):
+            if (problem := value._problem) not in self._stand_ins:
+                self._stand_ins[problem] = problem._reduced(_storable)
+            value = value._with(self._stand_ins[problem])
+        if isinstance(value, Problem):
+            if value in self._problems:
+                return "same problem", {"number": self._problems.index(value)}
+            self._problems.append(value)
         if record := records.taken_apart(value):
             return record
         if isinstance(value, tuple):
@@ -60,10 +74,19 @@ class Encoder:
             return "array", {"file": name}
         raise InputError(
             f"ec.save cannot store {checks.shown(value)}, of type {type(value).__name__}. It takes "
-            "geometries, Properties and the answers of effective_conductivity, of studies and of "
-            "inverse problems, with numbers, text and arrays. In a sweep's grid, put a name in "
-            "the place of any other object."
+            "geometries, Properties and the answers of effective_conductivity, of studies, of "
+            "inverse problems and of heat, with numbers, text and arrays. In a sweep's grid, put a "
+            "name in the place of any other object; in a heat.Problem, a Table for a function."
         )
+
+
+def _storable(value: object) -> bool:
+    """Whether it can be saved as it is: without functions, and without dropping a unit."""
+    try:
+        Encoder(exact=True).encode(value)
+    except InputError:
+        return False
+    return True
 
 
 class Decoder:
@@ -71,6 +94,7 @@ class Decoder:
 
     def __init__(self, arrays: Mapping[str, Array]) -> None:
         self._arrays = arrays
+        self._problems: list[Problem] = []
 
     def decode(self, entry: Any) -> Any:
         """The value that ``entry`` stands for."""
@@ -92,4 +116,11 @@ class Decoder:
                 return np.fromiter(parts["items"], object).reshape(parts["shape"])
             case "array":
                 return self._arrays[parts["file"]]
-        return records.put_together(name, parts)
+            case "same problem":
+                return self._problems[parts["number"]]
+            case "Solution" | "Detached":
+                parts["temperature"] = checks.frozen(parts["temperature"])
+        value = records.put_together(name, parts)
+        if isinstance(value, Problem):
+            self._problems.append(value)
+        return value

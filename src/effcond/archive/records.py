@@ -16,6 +16,7 @@ import numpy as np
 from scipy.sparse import csc_matrix
 
 from effcond import errors
+from effcond.archive import heat
 from effcond.errors import InputError
 from effcond.geometry.image import Image
 from effcond.geometry.mesh import Mesh
@@ -49,6 +50,9 @@ DATACLASSES = {
     "Subvolumes": "effcond.study",
     "Sweep": "effcond.study",
     "Tortuosity": "effcond.study",
+    **dict.fromkeys(["Solution", "Detached"], "effcond.heat.solution"),
+    "ErrorEstimate": "effcond.heat.postprocessing.errors",
+    "Ledger": "effcond.heat.postprocessing.flows",
 }
 
 MESH_ARGUMENTS = (
@@ -229,5 +233,6 @@ CODECS = {
     "sparse": Codec(
         csc_matrix, partial(_attributes, names=("shape", "data", "indices", "indptr")), _sparse
     ),
+    **{name: Codec(*entry) for name, entry in heat.CODECS.items()},
     "exception": Codec(BaseException, _exception_parts, _exception),
 }

@@ -19,7 +19,7 @@ from effcond.heat.history import History
 from effcond.heat.material import Material, materials_of
 from effcond.heat.solution import Solution
 from effcond.heat.solvers import newton
-from effcond.heat.solvers.adaptive import Refinement
+from effcond.heat.solvers.adaptive import Adaptation
 from effcond.heat.solvers.analyses import Steady, Transient
 from effcond.heat.solvers.changes import SAMPLES
 from effcond.heat.solvers.clock import Clock
@@ -191,7 +191,7 @@ class Problem:
             solved = Steady(initial, time, limit).lead(self)
         else:
             guess = None if initial is None else self._on_any_mesh(initial, time)
-            solved = Refinement(self, Steady(guess, time, limit), _checked_tol(tol)).solve(progress)
+            solved = Adaptation(self, Steady(guess, time, limit), _checked_tol(tol)).solve(progress)
         _warn_of_inputs(solved.saved[0], solved.extremes, [time])
         return solved.saved[0]
 
@@ -267,11 +267,11 @@ class Problem:
         self._require_selected(clock.divided(SAMPLES).times_since_zero)
         times = None if step is None else [time for time, _ in clock.steps()]
         analysis = Transient(first, given, clock.end, times, every, limit, tol)
-        refinement = Refinement(self, analysis, tol)
+        adaptation = Adaptation(self, analysis, tol)
         inherited = np.nan_to_num(initial.error) if isinstance(initial, Solution) else 0.0
-        solved = refinement.solve(progress, float(inherited))
+        solved = adaptation.solve(progress, float(inherited))
         _warn_of_inputs(solved.saved[-1], solved.extremes, clock.divided(8).some_times(8))
-        return History(solved.saved, {"steps": solved.steps, **refinement.info})
+        return History(solved.saved, {"steps": solved.steps, **adaptation.info})
 
     def _march(
         self,

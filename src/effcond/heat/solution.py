@@ -263,7 +263,7 @@ class Solution:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Detached(Solution):
-    """A solution that was pickled without the functions of its problem.
+    """A solution that was pickled or saved without the functions of its problem.
 
     `_problem` is a stand-in with no conditions. The flows were worked out beforehand, and so were
     the fluxes if a conductivity had to go.
@@ -303,8 +303,9 @@ class Detached(Solution):
 
 def _lost(what: str) -> InputError:
     return InputError(
-        f"this Solution was pickled without {what}, because the problem has a lambda or a local "
-        "function. To keep everything, use a heat.Table or a def at the top of a module"
+        f"this Solution was saved or pickled without {what}, because the problem has a lambda or "
+        "another value that cannot be stored. To keep everything, use plain numbers and a "
+        "heat.Table; or for pickle, a def at the top of a module"
     )
 
 

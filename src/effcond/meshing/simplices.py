@@ -35,6 +35,7 @@ class Simplices:
     phase: Array  # (m,)
     defect: Array  # (m,), how far the shape strays from the true one, over its height
     due: Array  # (m,), how many more times it is to be halved
+    material: Array  # (m,), for resistances; phases that differ only in orientation share one
 
     def __len__(self) -> int:
         return len(self.phase)
@@ -136,6 +137,7 @@ def simplices(patches: Patches, size: Array, periodic: bool, degree: int) -> Sim
         np.repeat(patches.phase, len(pieces)),
         np.repeat(np.broadcast_to(patches.defect, patches.phase.shape), len(pieces)),
         np.zeros(len(order), dtype=int),
+        np.repeat(patches.phase, len(pieces)),
     )
     if degree > 2:
         _add_truncation(mesh)

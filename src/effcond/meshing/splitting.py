@@ -108,18 +108,21 @@ class Edges:
         starts = np.cumsum([len(some) for some in keys])
 
         points = np.vstack([mesh.points, np.empty(((first >= len(old)).sum(), mesh.dim))])
-        weights = [sparse.identity(len(old), format="csr")]
+        entries = [(np.ones(len(old)), np.arange(len(old)), np.arange(len(old)))]
         pieces: list[list[tuple[Array, Array]]] = [[] for _ in self._blocks]
         for (i, rows, xi), start, end in zip(groups, starts, starts[1:], strict=False):
             block, nodes = self._blocks[i][rows], number[inverse[start:end]]
             new = np.flatnonzero(first[inverse[start:end]] == np.arange(start, end))
-            points[nodes[new]], matrix = _placed(mesh.points, block, xi, new)
-            weights.append(matrix)
+            points[nodes[new]], weights, among = _placed(mesh.points, block, xi, new)
+            entries.append((weights.ravel(), nodes[new].repeat(among.shape[1]), among.ravel()))
             pieces[i].append((nodes.reshape(-1, xi.shape[1]), rows.repeat(len(xi))))
         quarters = codes[self._ends] @ np.array([[48, 16], [16, 48]], dtype=np.uint64)
         quarters = number[np.searchsorted(known, quarters) % len(known)]
         finer, parent = self._assembled(points, pieces)
-        return Split(finer, sparse.vstack(weights, format="csr"), parent, quarters)
+        weights, *places = map(np.concatenate, zip(*entries, strict=True))
+        interpolation = sparse.csr_matrix((weights, places), (len(points), len(old)))
+        interpolation.eliminate_zeros()
+        return Split(finer, interpolation, parent, quarters)
 
     def _closure(self, marked: Array) -> Array:
         """A simplex that is cut at all is cut on its longest edge, which bounds its angles."""
@@ -233,14 +236,12 @@ def _rank(first: Array, old: int) -> Array:
     return np.argsort(np.argsort(first)) - (first < old).sum() + 1
 
 
-def _placed(points: Array, block: Block, xi: Array, new: Array) -> tuple[Array, sparse.csr_matrix]:
-    """The coordinates, and the interpolation, of some of the cells' points laid end to end."""
+def _placed(points: Array, block: Block, xi: Array, new: Array) -> tuple[Array, Array, Array]:
+    """Some of the cells' points, laid end to end: where they are, as weights on which nodes."""
     # The weights are multiples of a small power of two, so rounding them makes them exact.
     shape = np.rint(2**20 * block.element.shape(xi.reshape(-1, xi.shape[-1]))) / 2**20
     weights, nodes = shape[new % len(shape)], block.nodes[new // len(shape)]
     # Measured from the nearest node, a coordinate that is constant on a facet stays exact.
     nearest = points[nodes[np.arange(len(new)), weights.argmax(axis=1)]]
     x = nearest + np.einsum("mn,mni->mi", weights, points[nodes] - nearest[:, None])
-    row, column = weights.nonzero()
-    entries = weights[row, column], (row, nodes[row, column])
-    return x, sparse.csr_matrix(entries, shape=(len(new), len(points)))
+    return x, weights, nodes

@@ -54,6 +54,7 @@ class MethodOptions(TypedDict, total=False):
     scheme: Scheme | None
     # fem
     elements: Literal["serendipity"] | None
+    error_kind: Literal["total", "solver"] | None
     mesh_size: float | None
     order: Literal[1, 2] | None
     # bounds

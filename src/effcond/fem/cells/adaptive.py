@@ -1,6 +1,8 @@
 """Elements of high degree on a mesh that refines itself: from a cell to its tensor and fields."""
 
 import itertools
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from effcond.geometry.fields import MeshField
 from effcond.geometry.reference import modes
 from effcond.geometry.reference.subdivision import subdivided
 from effcond.meshing import cells as meshing
-from effcond.meshing.simplices import adjugates, simplices, volumes
+from effcond.meshing.simplices import Simplices, adjugates, simplices, volumes
 from effcond.meshing.stretch import unstretched
 from effcond.properties import PhaseTable
 from effcond.request import Answer, Request
@@ -26,28 +28,46 @@ _NEGLIGIBLE_BIOT = 1e-12  # a resistance, over that of the whole cell
 
 def solve_adaptive(request: Request[Cell]) -> Answer:
     """The effective conductivity of a cell, with its total error."""
-    cell, properties, tol = request.geometry, request.properties, request.tol
+    cell, tol = request.geometry, request.tol
     reduced = Reduction.of(request)
     part = reduced.cell
     size, periodic, shape_degree = np.array(part.size), part.periodic, _shape_degree(cell, tol)
     mesh = simplices(meshing.coarse_patches(part, shape_degree, tol), size, periodic, shape_degree)
+    conducts = request.properties.tensors.any(axis=(1, 2))[mesh.phase]
+    degree = degree_for(cell.dim, tol, conducts.sum() or len(mesh))
+    way_out = 'Use a smaller cell, a looser tol or method="network".'
+    loaded = request.but(directions=reduced.loads)
+    answer = solve_simplices(loaded, mesh, size, periodic, degree, lambda t: t.tensors, way_out)
+    tensor, error = reduced.completed(answer.tensor), reduced.completed(answer.error)
+    return replace(answer, tensor=tensor, error=error)
 
-    length, conductivity = size.max(), properties.tensors[np.unique(mesh.phase)].max()
-    tensors, resistance = properties.tensors, properties.resistance
+
+def solve_simplices(
+    request: Request[Any],
+    mesh: Simplices,
+    size: Array,
+    periodic: bool,
+    degree: int,
+    tensors_of: Callable[[PhaseTable], Array],
+    way_out: str,
+) -> Answer:
+    """Refine simplices that fill a box of this `size`. `tensors_of` gives those of their phases."""
+    tensors, resistance = tensors_of(request.properties), request.properties.resistance
+    length, conductivity = size.max(), tensors[np.unique(mesh.phase)].max()
+    best = request.properties.tensors.max(axis=(1, 2)) / (conductivity or 1)
     if conductivity:
         tensors, resistance = tensors / conductivity, resistance * (conductivity / length)
     else:  # Nothing conducts: the answer is that of any uniform cell, times zero.
-        tensors, resistance = 0 * tensors + np.eye(cell.dim), np.zeros_like(resistance)
+        tensors, resistance = 0 * tensors + np.eye(mesh.dim), np.zeros_like(resistance)
     # A resistance far too small to matter would still swamp the equations: count it as an error.
-    best = tensors.max(axis=(1, 2))
     biot = np.minimum(resistance, 1e300) * np.minimum.outer(best, best)
     resistance = np.where(biot < _NEGLIGIBLE_BIOT, 0, resistance)
     leak = _leak(tensors)
-    definite = tensors + leak[:, None, None] * np.eye(cell.dim)
-    problem = Problem(size / length, periodic, definite, resistance, reduced.loads, leak)
+    definite = tensors + leak[:, None, None] * np.eye(mesh.dim)
+    problem = Problem(size / length, periodic, definite, resistance, request.directions, leak)
     mesh = mesh[tensors.any(axis=(1, 2))[mesh.phase]]
     with bar(request.progress, label="refining") as shown:
-        solution, passes = refine(mesh, problem, _degree(cell.dim, tol, len(mesh)), tol, shown)
+        solution, passes = refine(mesh, problem, degree, request.tol, shown, way_out)
 
     tensor, error = solution.tensor * conductivity + 0.0, solution.error * conductivity
     error += biot[biot < _NEGLIGIBLE_BIOT].max() * len(mesh) * abs(tensor)
@@ -60,11 +80,11 @@ def solve_adaptive(request: Request[Cell]) -> Answer:
 
     def energy(changed: PhaseTable) -> float:
         kept = np.where(resistance > 0, changed.resistance, 0) * (conductivity / length)
-        return energy_with(solution, problem, changed.tensors / conductivity, kept)
+        return energy_with(solution, problem, tensors_of(changed) / conductivity, kept)
 
     return Answer(
-        reduced.completed(tensor),
-        reduced.completed(error),
+        tensor,
+        error,
         info,
         advice=_advice(solution, bool(leak.any())),
         field=sample(solution, problem, length, conductivity) if request.fields else None,
@@ -89,7 +109,7 @@ def _leak(tensors: Array) -> Array:
     return leak
 
 
-def _degree(dim: int, tol: float, elements: int) -> int:
+def degree_for(dim: int, tol: float, elements: int) -> int:
     """The degree that reaches `tol` soonest."""
     if dim == 2:
         return int(np.clip(np.ceil(-np.log10(tol) / 2 + 2.5), 5, 8))

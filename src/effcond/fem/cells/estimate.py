@@ -166,7 +166,7 @@ def contact_exponents(
 def _facets(mesh: Simplices, resistance: Array, own: Array) -> Array:
     """Number the facets (m, dim + 1), twice where they resist more than the simplices' `own`."""
     number, (sides, facets) = mesh.identify(mesh.dim), mesh.neighbors
-    parted = resistance[tuple(mesh.phase[sides].T)] > own[sides].max(axis=1)
+    parted = resistance[tuple(mesh.material[sides].T)] > own[sides].max(axis=1)
     number[sides[parted, 0], facets[parted, 0]] = number.max() + 1 + np.arange(parted.sum())
     return number
 

@@ -49,7 +49,7 @@ class Energy:
         """The energy on a mesh with no pores, for the tensors and resistances of its phases."""
         dim, count = mesh.dim, len(modes.labels(mesh.dim, degree))
         sides, facets = mesh.neighbors
-        between = resistance[tuple(mesh.phase[sides].T)]
+        between = resistance[tuple(mesh.material[sides].T)]
         side_modes = modes.on_parts(dim, degree, dim)[facets]
         # Modes are joined through facets alone: phases that touch at a point pass no heat there.
         slots = (sides[..., None] * count + side_modes)[between == 0]

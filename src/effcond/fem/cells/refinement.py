@@ -32,7 +32,7 @@ class Problem:
     size: Array  # (dim,)
     periodic: bool
     tensors: Array  # (phases, dim, dim)
-    resistance: Array  # (phases, phases)
+    resistance: Array  # (materials, materials)
     directions: tuple[int, ...]
     leak: Array  # (phases,), a tiny conductivity in `tensors` that keeps a singular one definite
 
@@ -58,17 +58,17 @@ class Approximation:
 
 
 def refine(
-    mesh: Simplices, problem: Problem, degree: int, tol: float, bar: Any
+    mesh: Simplices, problem: Problem, degree: int, tol: float, bar: Any, way_out: str
 ) -> tuple[Approximation, int]:
-    """Refine a mesh with no pores until `tol` holds, or is out of reach. Counts the passes."""
+    """Refine a mesh with no pores until `tol` holds, or is out of reach. Counts the passes.
+
+    `way_out` is the advice for a mesh that does not fit in memory.
+    """
     entries = math.comb(degree + mesh.dim, degree) ** 2
     # A cell of many shapes is allowed work in proportion.
     left = max(WORK[mesh.dim] / entries, (30 if mesh.dim == 2 else 5) * len(mesh))
-    memory.require(
-        _BYTES * entries * len(mesh),
-        f"A mesh of {len(mesh)} elements of degree {degree}",
-        'Use a smaller cell, a looser tol or method="network".',
-    )
+    what = f"A mesh of {len(mesh)} elements of degree {degree}"
+    memory.require(50 * entries * len(mesh), what, way_out)
     solution, passes = solve(mesh, problem, degree, tol), 1
     while passes < PASSES:
         # Thin simplices slow the linear solver, and so use up the allowance sooner.

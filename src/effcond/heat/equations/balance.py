@@ -142,7 +142,7 @@ class Balance:
         assert self.step is not None
         return self.step.time + self.inset
 
-    @property
+    @cached_property
     def inset(self) -> float:
         """Loads are read just within the step, so a pulse that ends with one gives all its heat."""
         return 8 * math.ulp(max(abs(self.time), abs(self.step.time))) if self.step else 0.0

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 LOCAL = 0.6
 MARGIN = 1.5  # on a measured ratio, which a smooth part of the field makes too small
 IN_TIME = 2.0  # times the change on halving the steps: enough even for first order, as at a front
+FAINTEST = 0.02  # of the largest such change in a run: smaller ones are noise of the iterations
 ROUNDING = 1e-11  # of the largest temperature: ten times what Newton's method leaves
 JUMP = 0.05  # of the range: a held temperature that the meshes see so differently is discontinuous
 
@@ -132,9 +133,10 @@ def add_errors_in_time(comparisons: list[Comparison], half_steps: list[Solution]
     """An error changes its sign now and then, so each time takes the largest of its neighbors'."""
     pairs = list(zip(comparisons, half_steps, strict=True))
     changes = [abs(half.temperature - whole.coarse.temperature) for whole, half in pairs]
+    least = FAINTEST * np.max(changes, axis=0)
     for i, (comparison, solution) in enumerate(pairs[1:], 1):
         comparison.half_steps = solution
-        comparison.time_error = IN_TIME * np.max(changes[i - 1 : i + 2], axis=0)
+        comparison.time_error = IN_TIME * np.max([least, *changes[i - 1 : i + 2]], axis=0)
 
 
 def _rms(solution: Solution, nodal: Array) -> float:

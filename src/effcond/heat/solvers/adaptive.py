@@ -1,6 +1,7 @@
 """Refine the mesh, and shorten the steps, until the estimated error is within a tolerance."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,8 +29,10 @@ SHORTEST = 1e-9  # of an edge, over the coordinates: shorter ones are spoiled by
 IN_SPACE = 0.7  # the share of the tolerance that the mesh may use, if the steps need the rest
 # Less of the difference between two meshes shows at the coarse nodes if the field is smooth.
 SPREAD = 0.25
+SMOOTH = 1 / 7  # the changes to come over the last, for a smooth field: the estimate has those
 SLOWEST = 0.95  # the largest ratio of successive changes that is extrapolated
 WORST = 1 / 16  # of the largest indicator: edges above this are always cut
+FEW = 24  # families of edges, or a twentieth of all, that count as the worst
 BYTES = 150  # for each entry of an element matrix, with the factors and the coarser mesh
 
 
@@ -63,6 +66,7 @@ class Pass:
     def allowed(self, tol: float) -> float:
         return max(tol * self.fine.extremes.range, *(c.rounding for c in self.judged))
 
+    @cached_property
     def indicators(self) -> Array:
         """For each family of edges, the mean squared error that halving one of them addresses.
 
@@ -87,31 +91,35 @@ class Pass:
 
     def marked(self, allowed: float) -> Array:
         """The families to cut: those whose error is beyond an even share of the next goal."""
-        indicators = self.indicators()
         even = max(allowed, self.in_space / 8) ** 2 / self.edges.mesh.cell_count
-        return indicators > min(even, WORST * indicators.max())
+        return (self.indicators > even) | self.worst
+
+    @property
+    def worst(self) -> Array:
+        """A few families with the largest errors: enough to hold those of the worst corners."""
+        falling = -np.sort(-self.indicators)
+        few = falling[: max(FEW, len(falling) // 20)]
+        return (self.indicators >= few[-1]) & (self.indicators > WORST * few[0])
 
 
-class Refinement:
+class Adaptation:
     """Solves a problem to `tol`, a share of the range of its temperature."""
 
     def __init__(self, problem: "Problem", analysis: Steady | Transient, tol: float) -> None:
         self.problem, self.analysis, self.tol = problem, analysis, tol
         self.info = {"solves": 0, "factorizations": 0, "passes": 0}
-        self._work = self._tail = 0.0
+        self._work = self._budget = self._tail = 0.0
 
     def solve(self, progress: bool | None, inherited: float = 0.0) -> Solved:
         """The solutions with their errors, to which that of the initial field is added."""
         with bar(progress, label="refining") as shown:
             latest = self._first_pass()
-            budget = max(WORK, PASSES * self._work)
+            self._budget = max(WORK, PASSES * self._work)
             while True:
                 shown.set_postfix_str(f"{len(latest.split.mesh.points)} nodes")
                 shown.update()
-                edges, marked = latest.edges, latest.marked(latest.allowed(self.tol))
-                mesh = edges.split(marked).mesh
-                growth = mesh.cell_count / edges.mesh.cell_count
-                last = self._work + growth * _work(latest.fine) > budget or not _fits(mesh)
+                mesh = latest.edges.split(latest.marked(latest.allowed(self.tol))).mesh
+                last = self._spent(latest, mesh)
                 if last or latest.in_space <= IN_SPACE * latest.allowed(self.tol):
                     if (following := self._verify(latest, mesh, last)) is None:
                         break
@@ -127,22 +135,36 @@ class Refinement:
         allowed, edges = latest.allowed(self.tol), latest.edges
         if not last and _misses_a_load(latest.fine) and _fits(latest.split.mesh):
             return latest.split.mesh
+        if _fits(refined):
+            self._probe(latest)
+        last = last or refined.cell_count == edges.mesh.cell_count
+        if not last and latest.in_space > allowed:
+            return refined
         if half_steps := self.analysis.with_half_steps(latest.coarse.saved[0]._problem):
-            self._count(half_steps)
-            add_errors_in_time(latest.comparisons, half_steps.saved)
-        if not last and latest.in_time > (1 - IN_SPACE) * allowed and latest.error > allowed:
-            self.analysis.tighten(min(2 * latest.in_time / ((1 - IN_SPACE) * allowed), 64))
+            add_errors_in_time(latest.comparisons, self._count(half_steps).saved)
+        if latest.error <= allowed or self._spent(latest, edges.mesh):
+            return None
+        if (excess := latest.in_time / ((1 - IN_SPACE) * allowed)) > 1:
+            self.analysis.tighten(min(2 * excess, 64))
             return edges.mesh
+        return None if last else refined
+
+    def _spent(self, latest: Pass, mesh: Mesh) -> bool:
+        """Whether a pass on this mesh would cost too much."""
+        growth = mesh.cell_count / latest.edges.mesh.cell_count
+        return self._work + growth * _work(latest.fine) > self._budget or not _fits(mesh)
+
+    def _probe(self, latest: Pass) -> None:
+        """Measure how fast the error from corners falls, on a mesh that is finer at the worst."""
         worst = max(latest.judged, key=lambda comparison: comparison.spread)
-        if worst.spread > max(SPREAD * worst.size, worst.rounding) and _fits(refined):
-            finer = self._count(self.analysis.follow(self._on(_halved(Edges(refined)).mesh)))
-            pairs = zip(latest.judged, finer.saved[-len(latest.judged) :], strict=True)
-            ratio = min(max(c.change_to(s) for c, s in pairs) / worst.spread, SLOWEST)
-            self._tail = ratio / (1 - ratio)
-            for comparison in latest.comparisons:
-                comparison.tail = self._tail
-        stuck = refined.cell_count == edges.mesh.cell_count
-        return None if last or stuck or latest.error <= allowed else refined
+        if worst.spread <= max(SPREAD * worst.size, worst.rounding):
+            return
+        mesh = _halved(Edges(latest.edges.split(latest.worst).mesh)).mesh
+        finer = self._count(self.analysis.follow(self._on(mesh), until=worst.fine.time))
+        ratio = min(worst.change_to(finer.saved[-1]) / worst.spread, SLOWEST)
+        self._tail = max(ratio / (1 - ratio) - SMOOTH, 0)
+        for comparison in latest.comparisons:
+            comparison.tail = self._tail
 
     def _first_pass(self) -> Pass:
         """On quadratic cells. If it fails, as an overshoot can make it, finer ones are tried."""

@@ -49,7 +49,7 @@ class Steady:
         self.guess = None if balance.linear else solution
         return Solved([solution], Extremes(T, time), solver)
 
-    def follow(self, problem: "Problem") -> Solved:
+    def follow(self, problem: "Problem", until: float = np.inf) -> Solved:
         return self.lead(problem)
 
     def with_half_steps(self, problem: "Problem") -> None:
@@ -91,9 +91,9 @@ class Transient:
         self._scale, self._stops = run.extremes.range, run.stops
         return _solved(run)
 
-    def follow(self, problem: "Problem") -> Solved:
+    def follow(self, problem: "Problem", until: float = np.inf) -> Solved:
         with self._run(problem) as run:
-            run.follow(self._stops)
+            run.follow(stop for stop in self._stops if stop.time <= until)
         return _solved(run)
 
     def with_half_steps(self, problem: "Problem") -> Solved:

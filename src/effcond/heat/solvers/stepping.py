@@ -8,7 +8,7 @@ two stops, so that a factorization serves several.
 
 import itertools
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,9 +36,10 @@ QUIET = 1 / 64
 # The most that the mean temperature may change in a step, as a share of its range; and the most
 # for a conversion. Without this, one stable step could pass over a whole transient.
 STRIDE = 0.25
+LENIENCE = 16  # the most by which the error of a step before that may exceed the tolerance
 FEWEST = 8  # steps in a run
 PATIENCE = 500  # steps, after each so many of which the tolerance is eased, so that a run ends
-NEWTON = 0.01  # the error that Newton's method may leave in a stage, as a share of the step's
+NEWTON = 1e-3  # the error that Newton's method may leave in a stage, as a share of the step's
 
 
 class Stop(NamedTuple):
@@ -79,33 +80,54 @@ class Run:
         self._unsaved: list[tuple[float, Mean]] = []
 
     def choose(self, ends: Sequence[float], times: Collection[float] | None) -> None:
-        """Step to each of `ends` in turn. Save the `times`, or else any that has settled."""
+        """Step to each of `ends` in turn. Save the `times`, or else any step that has settled."""
         duration, count = ends[-1] - self.time, 0
-        length = QUIET * duration / 2
+        length = QUIET * duration / 8
         for end in ends:
-            start, span, done, before = self.time, end - self.time, 0.0, (self.T, self.alpha)
-            share = 2.0 ** min(0, math.floor(math.log2(length / span) + 1e-9))
-            shortest = resolution(start, end)
-            while done < 1:
-                time = end if done + share == 1 else start + (done + share) * span
-                attempt, excess = self._tried(time, share * span, last=share * span < 4 * shortest)
-                if attempt is None:
-                    share /= 2 ** min(math.ceil(math.log2(excess) / 3), 2)
-                    continue
-                settled = time == end or time - start >= QUIET * duration * (1 - 1e-9)
-                settled = settled or self._change(attempt, *before) > STRIDE
-                wanted = settled if times is None else time in times
+            for attempt, stop in self._steps(end, length, duration):
+                wanted = stop.settled if times is None else stop.time in times
                 count += wanted
-                saved = wanted and (count % self.every == 0 or time == ends[-1])
-                self._accept(attempt, Stop(time, share * span, settled, saved))
+                saved = wanted and (count % self.every == 0 or stop.time == ends[-1])
+                self._accept(attempt, stop._replace(saved=saved))
                 if len(self.stops) % (PATIENCE + 2 * len(ends)) == 0:
                     self.tolerance *= 8
-                done, length = done + share, share * span
-                # The error of a step goes as the cube of its length.
-                while (excess := 8 * excess) < 1 and 2 * length <= duration / FEWEST * (1 + 1e-9):
-                    length *= 2
-                while 2 * share * span <= length and done % (2 * share) == 0 and share < 1:
-                    share *= 2
+            # Two stops may lie very close, which says nothing of the step that the next needs.
+            length = 2 * max(stop.length for stop in self.stops[-2:])
+
+    def _steps(self, end: float, length: float, duration: float) -> Iterator[tuple[Attempt, Stop]]:
+        """The good steps to `end`, from one of about this `length`. The caller accepts each."""
+        start, span, before = self.time, end - self.time, (self.T, self.alpha)
+        longest = min(span, duration / FEWEST * (1 + 1e-9))
+        done, share = 0.0, 2.0 ** math.floor(math.log2(min(length, longest) / span) + 1e-9)
+        while done < 1:
+            time = end if done + share == 1 else start + (done + share) * span
+            last_try = share * span < 4 * resolution(start, end)
+            try:
+                attempt = self._attempt(time, share * span)
+            except (ConvergenceError, OutOfRange):
+                if last_try:
+                    raise
+                share /= 4
+                continue
+            self.scale = max(self.scale, self.extremes.range, _span(attempt.T, self.T))
+            early = QUIET * duration / (time - start)
+            settled = time == end or early < 1 + 1e-9 or self._change(attempt, *before) > STRIDE
+            # The error of an early step has mostly decayed by the time that one is saved.
+            allowed = self.tolerance * (1 if settled else min(early, LENIENCE))
+            stride = self._change(attempt, self.T, self.alpha) / STRIDE
+            excess = max(self._error(attempt) / allowed, stride**3, 1e-6)
+            # The error of a step goes as the cube of its length.
+            if excess > 1 and not last_try:
+                share /= 2 if excess < 8 else 4
+                continue
+            yield attempt, Stop(time, share * span, settled, saved=False)
+            done += share
+            while (
+                (excess := 8 * excess) < 1
+                and not done % (2 * share)
+                and 2 * share * span <= longest
+            ):
+                share *= 2
 
     def follow(self, stops: Iterable[Stop], halvings: int = 12) -> None:
         """Take given steps, and halve any that fails."""
@@ -116,20 +138,6 @@ class Run:
                 if not halvings:
                     raise
                 self.follow(halved([stop]), halvings - 1)
-
-    def _tried(self, time: float, length: float, last: bool) -> tuple[Attempt | None, float]:
-        """The step if it is good enough, or the `last` to try; and its error over that allowed."""
-        try:
-            attempt = self._attempt(time, length)
-        except (ConvergenceError, OutOfRange):
-            if last:
-                raise
-            return None, 64.0
-        self.scale = max(self.scale, self.extremes.range, np.ptp(attempt.T[self.body.used]))
-        self.scale = max(self.scale, np.nanmax(abs(attempt.T - self.T)))
-        stride = (self._change(attempt, self.T, self.alpha) / STRIDE) ** 3
-        excess = max(self._error(attempt) / self.tolerance, stride, 1e-6)
-        return attempt if excess <= 1 or last else None, excess
 
     def _attempt(self, time: float, length: float) -> Attempt:
         if not math.isclose(length, self._length, rel_tol=1e-13):
@@ -225,6 +233,10 @@ def halved(stops: Iterable[Stop]) -> list[Stop]:
     halves = [stop._replace(length=stop.length / 2) for stop in stops]
     pairs = ((Stop(half.time - half.length, half.length, False, False), half) for half in halves)
     return list(itertools.chain(*pairs))
+
+
+def _span(*fields: Array) -> float:
+    return float(np.nanmax(fields) - np.nanmin(fields))
 
 
 def _sum(weights: Iterable[float], arrays: Sequence[Array]) -> Array:
