@@ -19,7 +19,7 @@ from effcond.support import memory
 from effcond.support.types import Array
 
 LEVELS = 3, 4, 6, 8, 11, 16, 22  # the degree of a typical sphere; each takes about twice the work
-_SOLVED = 0.05  # the share of tol that is left to the iteration
+_SOLVED = 0.1  # the share of tol that is left to the iteration
 # The answers swing about their limit. So the error is the larger of the changes from the two levels
 # before, with these weights on the earlier and on the later.
 _CHANGES = np.array([0.75, 1.5])
@@ -48,7 +48,7 @@ class Degrees(Refinement[int]):
         super().__init__(tol, progress)
         self.bed, self.wanted, self.planned, self.nothing = bed, wanted, levels, nothing
         self.aim = _SOLVED * min(max(tol, _PAIR), 0.03)
-        digits = math.log(lattice.ERROR / self.aim) + 1.5
+        digits = math.log(lattice.ERROR / self.aim) + 1.3
         self.far_memory = LatticeField.memory(bed.spheres, digits)
         memory.require(
             self.far_memory + system.memory(bed, levels[: self.fewest][-1]),

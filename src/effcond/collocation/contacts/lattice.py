@@ -27,80 +27,46 @@ DEGREE = 3  # the higher ones interact between near pairs only
 # the grid against that on near pairs.
 _WIDTH = 0.55
 _LEAST_WIDTH = 0.3
-ERROR = 5.0  # times e^-digits: the error of what is received over what is sent, as measured
+ERROR = 10.0  # times e^-digits: the error of what is received over what is sent, as measured
 _BLOCK = 8192  # pairs whose derivatives are held at once
 
-_N = np.repeat(harmonics.indices(DEGREE)[0], 2)  # the degree of each real coefficient
-_REAL = np.flatnonzero(
-    (np.repeat(harmonics.indices(DEGREE)[1], 2) > 0) | (np.arange(_N.size) % 2 == 0)
-)
-_N = _N[_REAL]
+_CUT = 1.3  # times √digits: the widths at which a Gaussian ends. More is no more accurate.
+_AXES = 0, 1, 2
+
+# Where the real coefficients are in a series that is viewed as floats, and their degrees
+_REAL = np.flatnonzero(harmonics.indices(DEGREE)[1][:, None] >= [0, 1])
+_N = harmonics.indices(DEGREE)[0][_REAL // 2]
+_P = np.arange(2 * DEGREE + 1)[:, None]  # the orders of derivatives
 
 
 class LatticeField:
-    """The terms with l, n ≤ `DEGREE`, less a share of about e^-digits."""
+    """The terms with l, n ≤ `DEGREE`, less a share of about e^-digits.
+
+    Lengths are in units of the narrowest Gaussian. Single precision is ample, and twice as fast.
+    """
 
     def __init__(self, spheres: Particles, digits: float) -> None:
-        count, unit, self.error = len(spheres), _unit(spheres), ERROR * math.exp(-digits)
-        size, x, radius = (
-            np.divide(spheres.size, unit),
-            spheres.positions / unit,
-            spheres.radius / unit,
-        )
-        width = np.maximum(_WIDTH * radius, 1)
-        self.powers = (radius[:, None] ** (_N + 0.5))[..., None]
+        unit, self.error = _unit(spheres), ERROR * math.exp(-digits)
+        size = tuple(side / unit for side in spheres.size)
+        spheres = replace(spheres, size=size, positions=spheres.positions / unit)
+        spheres = replace(spheres, radii=spheres.radii / unit)
+        width = np.maximum(_WIDTH * spheres.radius, 1)
+        self.powers = (spheres.radius[:, None] ** (_N + 0.5))[..., None]
 
-        self.shape = tuple(
-            fft.next_fast_len(math.ceil(s * math.sqrt(digits) / math.pi), True) for s in size
-        )
-        self.spread = _gaussians(x, width, size, self.shape, math.sqrt(2 * digits))
-        steps = [fft.fftfreq(n, 1 / n) for n in self.shape[:2]] + [
-            np.arange(self.shape[2] // 2 + 1)
-        ]
-        k = 2 * math.pi * np.stack(np.meshgrid(*steps, indexing="ij"), axis=-1) / size
-        square = (k**2).sum(axis=-1)
-        square[0, 0, 0] = np.inf  # the potential is periodic, and adds nothing to the mean gradient
-        scale = np.sqrt(4 * math.pi * math.prod(self.shape) / (size.prod() * square))
-        self.waves = np.array(
-            [1j**n * scale * h for n, h in zip(_N, _solid(k), strict=True)], np.complex64
-        )
+        least = np.ceil(np.multiply(size, math.sqrt(digits) / math.pi)).astype(int)
+        self.shape = tuple(fft.next_fast_len(n, real=True) for n in least.tolist())
+        self.order, self.spread = _gaussians(spheres, width, self.shape, digits)
+        self.waves = _waves(size, self.shape)
 
-        # The Gaussians of a pair overlap within √(2 digits (σ_i² + σ_j²)).
-        smeared = replace(spheres, radii=unit * width[None])
-        i, j, offset = smeared.pairs(math.sqrt(2 * digits))
-        spread, distance = np.hypot(width[i], width[j]), np.linalg.norm(offset, axis=1) / unit
-        kept = distance < math.sqrt(2 * digits) * spread
-        i, j, offset, spread, distance = (v[kept] for v in (i, j, offset / unit, spread, distance))
-        self.blocks = np.empty((len(i), _N.size, _N.size), np.float32)
-        p = np.arange(2 * DEGREE + 1)[:, None]
-        for part in (slice(start, start + _BLOCK) for start in range(0, len(i), _BLOCK)):
-            d, one, other = distance[part], radius[i[part]], radius[j[part]]
-            exact = (-2.0) ** p * gamma(p + 0.5) / math.sqrt(math.pi) / d ** (2 * p + 1)
-            smooth = exact * gammainc(p + 0.5, (d / spread[part]) ** 2 / 2)
-            block = _couplings(offset[part], exact - smooth)
-            if (overlap := d < one + other).any():
-                d, one, other = (v[overlap, None] for v in (d, one, other))
-                fade = (
-                    near.fading(_N, one, other, d)[..., None]
-                    * near.fading(_N, other, one, d)[:, None]
-                )
-                block[overlap] -= (1 - fade) * _couplings(offset[part][overlap], exact[:, overlap])
-            self.blocks[part] = block
-        own = (
-            (-1.0) ** p
-            * math.sqrt(2 / math.pi)
-            / (2 * p + 1)
-            / (math.sqrt(2) * width) ** (2 * p + 1)
-        )
-        self.own = _couplings(0 * x, own).diagonal(axis1=1, axis2=2)[..., None].copy()
-        # The pairs' terms have a mean, which would shift all temperatures.
-        self.mean = 2 * math.pi * width**2 / size.prod()
-        self.ends = i, j
-        ones = np.ones(len(i), np.float32)
-        self.collect = [
-            sparse.csr_matrix((ones, (end, np.arange(len(i)))), shape=(count, len(i)))
-            for end in (i, j)
-        ]
+        # The grid gives a sphere its own field too, and misses the mean of the pairs' terms.
+        own = (-1.0) ** _P / (2 * _P + 1) / (math.sqrt(2) * width) ** (2 * _P + 1)
+        own = _couplings(0 * spheres.positions, math.sqrt(2 / math.pi) * own)
+        self.own = np.einsum("ijj->ij", own)[..., None].copy()
+        self.mean = 2 * math.pi * width**2 / math.prod(size)
+
+        i, j, blocks = _near_pairs(spheres, width, digits)
+        receivers = sparse.identity(len(spheres), np.float32, "csc")
+        self.pairs = (receivers[:, i], blocks, j), (receivers[:, j], blocks.swapaxes(1, 2), i)
 
     @staticmethod
     def memory(spheres: Particles, digits: float) -> float:
@@ -110,61 +76,81 @@ class LatticeField:
 
     def add(self, sent: Array, received: Array) -> None:
         """Add to what is received. Both have shape (spheres, loads, harmonics)."""
-        moments = np.ascontiguousarray(
-            sent.view(float)[..., _REAL].swapaxes(1, 2) * self.powers, np.float32
-        )
+        moments = sent.view(sent.real.dtype)[..., _REAL].swapaxes(1, 2) * self.powers
+        moments = np.ascontiguousarray(moments, np.float32)
         field = -self.own * moments
         field[:, 0] -= self.mean @ moments[:, 0]
         for load in range(moments.shape[2]):
-            density = (self.spread.T @ moments[..., load]).T.reshape(-1, *self.shape)
-            potential = (fft.rfftn(density, axes=(1, 2, 3)) * self.waves.conj()).sum(axis=0)
-            derivatives = fft.irfftn(self.waves * potential, self.shape, axes=(1, 2, 3))
-            field[..., load] += self.spread @ derivatives.reshape(_N.size, -1).T
-        for collect, blocks, source in zip(
-            self.collect, (self.blocks, self.blocks.swapaxes(1, 2)), self.ends[::-1], strict=True
-        ):
-            field += (
-                collect @ (blocks @ moments[source]).reshape(len(source), field[0].size)
-            ).reshape(field.shape)
-        received.view(float)[..., _REAL] += (field * self.powers).swapaxes(1, 2)
+            density = (self.spread.T @ moments[self.order, :, load]).reshape(*self.shape, -1)
+            potential = np.einsum("xyzn,xyzn->xyz", fft.rfftn(density, axes=_AXES), self.waves[0])
+            slopes = self.waves[1] * potential[..., None]
+            slopes = fft.irfftn(slopes, self.shape, axes=_AXES, overwrite_x=True)
+            field[self.order, :, load] += self.spread @ slopes.reshape(-1, _N.size)
+        for collect, blocks, senders in self.pairs:
+            terms = (blocks @ moments[senders]).reshape(len(senders), field[0].size)
+            field += (collect @ terms).reshape(field.shape)
+        received.view(sent.real.dtype)[..., _REAL] += (field * self.powers).swapaxes(1, 2)
 
 
 def _unit(spheres: Particles) -> float:
     return _LEAST_WIDTH * (math.prod(spheres.size) / len(spheres)) ** (1 / 3)
 
 
+def _waves(size: tuple[float, ...], shape: tuple[int, ...]) -> Array:
+    """H_n(-ik) and H_n(ik), each times the root of the kernel 4π / k²."""
+    steps = [fft.fftfreq(n, 1 / n) for n in shape[:2]]
+    k = np.stack(np.meshgrid(*steps, np.arange(shape[2] // 2 + 1), indexing="ij"), axis=-1)
+    k *= 2 * math.pi / np.array(size)
+    square = (k**2).sum(axis=-1, keepdims=True)
+    square[0, 0, 0] = np.inf  # the potential is periodic, and adds nothing to the mean gradient
+    kernel = 4 * math.pi * math.prod(shape) / math.prod(size) / square
+    waves = (1j**_N * np.moveaxis(_solid(k), 0, -1) * np.sqrt(kernel)).astype(np.complex64)
+    return np.array([waves.conj(), waves], order="C")
+
+
+def _near_pairs(spheres: Particles, width: Array, digits: float) -> tuple[Array, Array, Array]:
+    """The pairs whose Gaussians overlap, and their exact interaction less the smeared one."""
+    reach = math.sqrt(2 * digits)
+    i, j, offset = replace(spheres, radii=width[None]).pairs(reach)
+    kept = np.linalg.norm(offset, axis=1) < reach * np.hypot(width[i], width[j])
+    i, j, offset = i[kept], j[kept], offset[kept]
+    blocks = np.empty((len(i), _N.size, _N.size), np.float32)
+    for part in (slice(start, start + _BLOCK) for start in range(0, len(i), _BLOCK)):
+        ends, x = np.array([i[part], j[part]]), offset[part]
+        d, radius = np.linalg.norm(x, axis=1), spheres.radius[ends, None]
+        exact = (-2.0) ** _P * gamma(_P + 0.5) / math.sqrt(math.pi) / d ** (2 * _P + 1)
+        smeared = exact * gammainc(_P + 0.5, d**2 / (2 * (width[ends] ** 2).sum(axis=0)))
+        first, second = near.fading(_N, radius, radius[::-1], d[:, None])
+        blocks[part] = first[..., None] * second[:, None] * _couplings(x, exact) - _couplings(
+            x, smeared
+        )
+    return i, j, blocks
+
+
 def _gaussians(
-    x: Array, width: Array, size: Array, shape: tuple[int, ...], cut: float
-) -> sparse.csr_matrix:
-    """Each sphere's weights on the grid, which add up to 1 within `cut` widths of it."""
-    spacing, parts, order = size / shape, [], []
-    spans = np.ceil(2 * cut * width / spacing.min()).astype(int)
+    spheres: Particles, width: Array, shape: tuple[int, ...], digits: float
+) -> tuple[Array, sparse.csr_matrix]:
+    """The spheres in an order that suits the cache, and the weights of each on the grid."""
+    spacing, parts = np.divide(spheres.size, shape), []
+    spans = np.round(2 * _CUT * math.sqrt(digits) * width / spacing.min()).astype(int)
+    order = np.lexsort([*(spheres.positions // (4 * spacing)).T[::-1], spans])
     for span in np.unique(spans):
-        members = np.flatnonzero(spans == span)
-        weights, nodes = (
-            np.ones((len(members), 1), np.float32),
-            np.zeros((len(members), 1), np.int32),
-        )
-        for centers, h, n in zip(x[members].T, spacing, shape, strict=True):
-            steps = np.ceil(centers / h - span / 2)[:, None] + np.arange(span)
-            bell = np.exp(-(((steps * h - centers[:, None]) / width[members, None]) ** 2) / 2)
+        members = order[spans[order] == span]
+        rows = len(members)
+        weights, nodes = np.ones((rows, 1), np.float32), np.zeros((rows, 1), np.int32)
+        for x, h, n in zip(spheres.positions[members].T, spacing, shape, strict=True):
+            steps = np.ceil(x / h - span / 2).astype(np.int32)[:, None] + np.arange(
+                span, dtype=np.int32
+            )
+            bell = np.exp(-(((steps * h - x[:, None]) / width[members, None]) ** 2) / 2)
+            bell /= bell.sum(axis=1, keepdims=True)
             if span > n:  # it wraps around the cell
-                bell = (
-                    np.pad(bell, [(0, 0), (0, -span % n)]).reshape(len(members), -1, n).sum(axis=1)
-                )
-            bell = (bell / bell.sum(axis=1, keepdims=True)).astype(np.float32)
-            weights = (weights[..., None] * bell[:, None]).reshape(len(members), -1)
-            nodes = (n * nodes[..., None] + (steps[:, None, :n] % n).astype(np.int32)).reshape(
-                len(members), -1
-            )
-        starts = np.arange(len(members) + 1) * nodes.shape[1]
-        parts.append(
-            sparse.csr_matrix(
-                (weights.ravel(), nodes.ravel(), starts), (len(members), math.prod(shape))
-            )
-        )
-        order.append(members)
-    return sparse.vstack(parts, "csr")[np.argsort(np.concatenate(order))]
+                bell = np.pad(bell, [(0, 0), (0, -span % n)]).reshape(rows, -1, n).sum(axis=1)
+            weights = (weights[..., None] * bell[:, None].astype(np.float32)).reshape(rows, -1)
+            nodes = (n * nodes[..., None] + steps[:, None, :n] % n).reshape(rows, -1)
+        entries = weights.ravel(), nodes.ravel(), np.arange(rows + 1) * nodes.shape[1]
+        parts.append(sparse.csr_matrix(entries, (rows, math.prod(shape))))
+    return order, sparse.vstack(parts, "csr")
 
 
 def _solid(x: Array) -> Array:

@@ -30,6 +30,7 @@ from effcond.support.types import Array
 
 _RESTART = 30  # vectors that GMRES keeps
 _FACTORED = 3000  # spheres up to which LU is quicker on their network than a multigrid
+_SINGLE = 64  # the degree up to which the factors 2^n of a shift fit in single precision
 _POOREST = 0.1  # about the least conductivity of a bed, that of sintered pores
 
 
@@ -85,6 +86,7 @@ class System:
         self.owner = np.repeat(np.arange(len(spheres)), counts)
         self.term = np.arange(counts.sum()) - self.starts[self.owner]
         self.top = max(int(self.degrees.max()), lattice.DEGREE)
+        self.real = np.float32 if self.top <= _SINGLE else float
         self.n, owner = harmonics.indices(self.top)[0][self.term].repeat(2), self.owner.repeat(2)
         self.response = resistors.Response.of(spheres, self.n, owner)
         self.taper = resistors.taper(self.n, self.degrees[owner])
@@ -92,7 +94,10 @@ class System:
         self.imposed = np.zeros((3, self.n.size))
         self.imposed[np.arange(3), self.dipoles] = spheres.radius[:, None] ** 1.5
         self.near = NearField(
-            spheres, *near_pairs(bed, level), lambda a, b: np.maximum(a, b) > lattice.DEGREE
+            spheres,
+            *near_pairs(bed, level),
+            lambda a, b: np.maximum(a, b) > lattice.DEGREE,
+            self.real,
         )
 
         # The square of links @ t + drops is the resistors' dissipation.
@@ -145,17 +150,19 @@ class System:
 
     def series(self, vector: Array) -> Array:
         """A vector as series of equal length, at (spheres, loads, terms)."""
-        series = np.zeros((len(self.degrees), len(vector), harmonics.count(self.top)), complex)
+        shape = len(self.degrees), len(vector), harmonics.count(self.top)
+        series = np.zeros(shape, np.promote_types(self.real, np.complex64))
         series[self.owner, :, self.term] = vector.view(complex).T
         return series
 
     def _interact(self, sent: Array) -> Array:
         series = self.series(self.taper * sent)
-        received = np.zeros(series.shape, complex)
+        received = np.zeros(series.shape, series.dtype)
         self.far.add(series, received)
         self.near.add(series, received)
         self.step()
-        return self.taper * np.ascontiguousarray(received[self.owner, :, self.term].T).view(float)
+        packed = np.ascontiguousarray(received[self.owner, :, self.term].T, complex)
+        return self.taper * packed.view(float)
 
     def solve(self, start: Solution | None, tol: float) -> Solution:
         """The solution, from one of lower degrees, to a relative error of about `tol`."""

@@ -64,7 +64,7 @@ def by_degree(directions: Array, degree: int) -> Generator[Array, int | None, No
 
 
 @functools.cache
-def quarter_turn(n: int) -> Array:
+def quarter_turn(n: int, real: type = float) -> Array:
     """The orthogonal matrix that turns the real coefficients of degree n by 90° about x.
 
     Between it and its transpose, a turn about z, which only shifts phases, is one about y
@@ -75,7 +75,7 @@ def quarter_turn(n: int) -> Array:
     generator = np.zeros((2 * n + 2, 2 * n + 2))  # of y ∂/∂z - z ∂/∂y
     generator[2 * m + 3, 2 * m] = ladder
     generator[2 * m[1:] + 1, 2 * m[1:] + 2] = ladder[1:]
-    return frozen(expm(math.pi / 2 * (generator - generator.T)))
+    return frozen(expm(math.pi / 2 * (generator - generator.T)).astype(real))
 
 
 def gradient(coefficients: Array, growing: bool) -> Array:

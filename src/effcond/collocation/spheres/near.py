@@ -27,6 +27,7 @@ class NearField:
     """The interaction of pairs (i, j, x_i - x_j), each with a degree at either end.
 
     `kept` says of the degrees l and n whether their term belongs here, and not to the far field.
+    The series have the precision of the `real` type.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class NearField:
         pairs: tuple[Array, Array, Array],
         degrees: Array,
         kept: Callable[[Array, Array], Array],
+        real: type = float,
     ) -> None:
         i, j, offset = pairs
         swap = degrees[0] < degrees[1]
@@ -47,9 +49,8 @@ class NearField:
         n = np.arange(high.max(initial=0) + 1)
         partner = n[: low.max(initial=0) + 1]
         self.shifts = [
-            (-1.0) ** (n[m:, None] + m)
-            * shift(n[m:], partner[m:], m)
-            * kept(n[m:, None], partner[m:])
+            ((-1.0) ** (n[:, None] + m) * kept(n[:, None], partner))[m:, m:].astype(real)
+            * shift(n[m:], partner[m:], m).astype(real)
             for m in partner
         ]
         self.batches = []
@@ -59,8 +60,8 @@ class NearField:
             members = members[np.lexsort((high[members], low[members]))]
             parts = -(-members.size * harmonics.count(high[members].max()) // _BLOCK)
             for part in np.array_split(members, min(parts, members.size)):
-                first = _End(spheres, i[part], j[part], int(high[part].max()), offset[part])
-                second = _End(spheres, j[part], i[part], int(low[part].max()), offset[part])
+                first = _End(spheres, i[part], j[part], int(high[part].max()), offset[part], real)
+                second = _End(spheres, j[part], i[part], int(low[part].max()), offset[part], real)
                 self.batches.append((first, second))
 
     @staticmethod
@@ -86,7 +87,7 @@ class _End:
     """The spheres at one end of a batch of pairs, and the turns to the pairs' axes."""
 
     def __init__(
-        self, spheres: Particles, index: Array, other: Array, degree: int, offset: Array
+        self, spheres: Particles, index: Array, other: Array, degree: int, offset: Array, real: type
     ) -> None:
         self.index, self.degree = index, degree
         n, m = harmonics.indices(degree)
@@ -96,9 +97,15 @@ class _End:
         scale = reach(steps, radius, spheres.radius[other, None], distance)
         self.azimuth = (np.exp(-1j * steps * np.arctan2(y, x))[:, m] * scale[:, n])[:, None]
         self.tilt = np.exp(-1j * steps * np.arctan2(np.hypot(x, y), z))[:, None, m]
-        self.azimuth, self.tilt = map(np.ascontiguousarray, (self.azimuth, self.tilt))
+        self.azimuth, self.tilt = (
+            np.ascontiguousarray(phases, np.promote_types(real, np.complex64))
+            for phases in (self.azimuth, self.tilt)
+        )
+        self.turns = [quarter_turn(n, real) for n in range(degree + 1)]
         self.owners, owner = np.unique(index, return_inverse=True)
-        self.collect = sparse.csr_matrix((np.ones(index.size), (owner, np.arange(index.size))))
+        self.collect = sparse.csr_matrix(
+            (np.ones(index.size, real), (owner, np.arange(index.size)))
+        )
 
     def turn(self, sent: Array, orders: int) -> Array:
         """The series on the pairs' axes, at [n, m, (real or imaginary, pair, load)]."""
@@ -106,13 +113,13 @@ class _End:
         series *= self.azimuth
         turned = np.empty_like(series)
         before, after = _rows(series), _rows(turned)
-        for n in range(self.degree + 1):
-            np.matmul(before[:, real_span(n)], quarter_turn(n), out=after[:, real_span(n)])
+        for n, turn in enumerate(self.turns):
+            np.matmul(before[:, real_span(n)], turn, out=after[:, real_span(n)])
         turned *= self.tilt
-        axial = np.empty((self.degree + 1, 2 * orders, len(after)))
-        for n in range(self.degree + 1):
+        axial = np.empty((self.degree + 1, 2 * orders, len(after)), after.dtype)
+        for n, turn in enumerate(self.turns):
             np.matmul(
-                quarter_turn(n)[: 2 * orders],
+                turn[: 2 * orders],
                 after[:, real_span(n)].T,
                 out=axial[n, : 2 * n + 2],
             )
@@ -122,25 +129,27 @@ class _End:
         """The transpose of `turn`, added to what is received."""
         orders, terms = axial.shape[1], self.tilt.shape[2]
         axial = axial.reshape(self.degree + 1, 2 * orders, -1)
-        turned, series = np.empty((2, self.index.size, received.shape[1], terms), complex)
+        turned, series = np.empty((2, self.index.size, received.shape[1], terms), received.dtype)
         before, after = _rows(turned), _rows(series)
-        for n in range(self.degree + 1):
+        for n, turn in enumerate(self.turns):
             np.matmul(
                 axial[n, : 2 * n + 2].T,
-                quarter_turn(n)[: 2 * orders],
+                turn[: 2 * orders],
                 out=before[:, real_span(n)],
             )
         turned *= self.tilt.conj()
-        for n in range(self.degree + 1):
-            np.matmul(before[:, real_span(n)], quarter_turn(n).T, out=after[:, real_span(n)])
+        for n, turn in enumerate(self.turns):
+            np.matmul(before[:, real_span(n)], turn.T, out=after[:, real_span(n)])
         series *= self.azimuth.conj()
         total = self.collect @ after.reshape(self.index.size, -1)
-        received[self.owners, :, :terms] += total.view(complex).reshape(self.owners.size, -1, terms)
+        received[self.owners, :, :terms] += total.view(received.dtype).reshape(
+            self.owners.size, -1, terms
+        )
 
 
 def _rows(series: Array) -> Array:
     """A view with one row of real coefficients for each pair and load."""
-    return series.view(float).reshape(-1, 2 * series.shape[-1])
+    return series.view(series.real.dtype).reshape(-1, 2 * series.shape[-1])
 
 
 def shift(receiver: Array, sender: Array, m: int) -> Array:
