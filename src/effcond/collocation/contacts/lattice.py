@@ -26,7 +26,7 @@ DEGREE = 3  # the higher ones interact between near pairs only
 # The Gaussians' standard deviation, in radii and at least in mean spacings. It balances the work on
 # the grid against that on near pairs.
 _WIDTH = 0.55
-_LEAST_WIDTH = 0.3
+_LEAST_WIDTH = 0.35
 ERROR = 10.0  # times e^-digits: the error of what is received over what is sent, as measured
 _BLOCK = 8192  # pairs whose derivatives are held at once
 
