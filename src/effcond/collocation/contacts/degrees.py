@@ -23,7 +23,9 @@ _SOLVED = 0.1  # the share of tol that is left to the iteration
 # The answers swing about their limit. So the error is the larger of the changes from the two levels
 # before, with these weights on the earlier and on the later.
 _CHANGES = np.array([0.75, 1.5])
-_REMAINDER = 0.15  # the share of the remainders that their first-order estimate may miss
+# The share of the remainders that their first-order estimate may miss: the most that was seen on
+# cubic arrays of overlapping pores, against elements.
+_REMAINDER = 0.3
 _FIELD_DIGITS = 7.0  # terms below e^-7 are far smaller than what the low degrees miss
 _PAIR = 1e-3  # the relative error of the exact pairs' elements, and of the splines between them
 _ROUNDING = 0.25  # the relative change of a conductance, at most, with the logarithm of a radius

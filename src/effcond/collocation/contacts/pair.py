@@ -23,6 +23,10 @@ from effcond.support.types import Array
 _DEGREE = 3  # of the elements
 _GRADING = 4.0  # the ratio of the sizes of neighboring elements, toward a contact
 _RIM = 0.01  # the smallest element at the rim of a neck, in radii of the neck
+# Gauss's rule follows 1 / x this far in ln x into the element at the rim; and this much of that is
+# not matched by resistance in the spheres. With it, the answer does not depend on `_RIM`.
+_SAMPLED = 25 / 6
+_COUNTED = 0.25
 _OUTSIDE = 25.0  # the radius of the mesh, in larger radii. It misses 1 / 25³ of a dipole's energy.
 _HOLE = 4.0  # -τ where the mesh ends at a center. The hole has 6e-6 of the volume.
 # The ends of the elements: through the matrix as shares of its τ, and at these depths in a core.
@@ -198,6 +202,8 @@ class _Mesh:
             columns = np.flatnonzero((last[0] == i) & (last[1] == j))
             between = pair.between[i - 1][j - 1] if i and j else 0.0
             self._join(self.halves[0][i], self.halves[1][j], -1, columns, between)
+        if pair.gap < 0:
+            self._join_at_rim()
         self.number = components(self.count, self.merged)
         self.far = self.number[
             np.hstack([half[0].nodes[-1, len(self.rho) - 1 :] for half in self.halves])
@@ -280,6 +286,27 @@ class _Mesh:
             self.merged.append(nodes)
         else:
             self.joints.append((np.hstack(nodes), one.contact(columns) / resistance))
+
+    def _join_at_rim(self) -> None:
+        """Add the conductance of the tip of the wedge of matrix that surrounds a neck.
+
+        Where a resistance parts the spheres, the jump of temperature across the wedge falls as x^λ
+        toward its tip. Between good conductors λ is so small that no mesh reaches the end. But in
+        ln x the tip is a uniform ladder of resistors, whose conductance is known.
+        """
+        coats = [layers[0] for layers in self.pair.spheres]
+        rim = _DEGREE * self.halves[0][0].present.argmax()
+        angles = np.array([half[0].theta[rim] for half in self.halves])
+        rung = 1 / angles.sum()
+        exponent = math.sqrt(rung * (1 / (math.pi - angles) / [c.conductivity for c in coats]).sum())
+        # The ladder ends where the spheres' films hinder the heat more than the wedge does.
+        films = sum(coat.resistance for coat in coats)
+        width = self.finest * math.exp(-_SAMPLED) / rung
+        length = max(math.log(width / films), 0) if films else math.inf
+        rungs = max(math.tanh(exponent * length) / exponent - _COUNTED, 0)
+        nodes = np.array([[half[1].nodes[-1, rim] for half in self.halves]])
+        conductance = self.rho[rim] * rung * rungs
+        self.joints.append((nodes, conductance * np.array([[[1.0, -1], [-1, 1]]])))
 
     def elements(self, m: int) -> Elements:
         """All of them, for a temperature that varies as cos mφ. Two blocks of matrix come first."""

@@ -18,9 +18,9 @@ from effcond.support.types import Array
 
 _BLOCK = 20_000  # terms in the series of one batch of pairs, which then stays in the cache
 _LIKE = 1.25  # pairs are batched if their degrees differ by less than this factor
-# A neck of angle θ fades degree n by exp(-((n - 1) θ / this)²). With more, the deepest overlaps
-# would make the energy of a pair's multipoles negative.
-_FADE = 1.5
+# A neck of angle θ fades degree n by exp(-(n - 1)² θ³ / this). That keeps the energy of overlapping
+# conductors positive, and leaves pores with the least remainder, from θ = 0.1 to 0.32.
+_FADE = 1.0
 
 
 class NearField:
@@ -173,7 +173,7 @@ def fading(n: Array, radius: Array, other: Array, distance: Array) -> Array:
 
     Their series would diverge. So the degrees that resolve the neck give way to its resistor.
     """
-    return np.exp(-((np.maximum(n - 1, 0) * neck(radius, other, distance) / _FADE) ** 2))
+    return np.exp(-(np.maximum(n - 1, 0) ** 2) * neck(radius, other, distance) ** 3 / _FADE)
 
 
 def neck(radius: Array, other: Array, distance: Array) -> Array:
