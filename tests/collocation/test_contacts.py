@@ -63,6 +63,36 @@ def test_the_exact_pair_has_the_limits_of_batchelor_and_obrien():
     assert conductance(1e18, -(neck**2), 1e-15) == pytest.approx(1e15 * math.pi * neck**2, rel=1e-3)
 
 
+def test_the_rim_of_an_insulating_neck_does_not_depend_on_the_mesh(monkeypatch):
+    sphere = (pair.Layer(1.0, 1e3, 0.0),)
+    parted = pair.Pair((sphere, sphere), -0.01, ((1e9,),))
+    coarse = pair.resistance(parted)
+    monkeypatch.setattr(pair, "_RIM", 1e-6)
+    assert pair.resistance.__wrapped__(parted) == pytest.approx(coarse, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("spheres", "k", "exact"),  # by graded elements, to 0.2% or better
+    [
+        ([(0.526, "a")], {"a": 0}, 0.25465),
+        ([(0.52, "a"), (0.45, "b")], {"a": 0.3, "b": 100}, 1.4894),
+        ([(0.52, "a"), (0.45, "b")], {"a": 100, "b": 0}, 11.198),
+    ],
+)
+def test_pores_and_coats_that_overlap(spheres, k, exact):
+    result = solve(ec.Cell(1, [ec.Sphere((0, 0, 0), *own) for own in spheres]), {"matrix": 1, **k})
+    assert abs(result.value - exact) < result.error
+
+
+@pytest.mark.parametrize(
+    ("k", "exact"), [((30, 1000), 4.152), ((30, 0), 1.4289), ((0, 30), 0.5852)]
+)
+def test_the_later_of_two_unlike_spheres_keeps_their_overlap(k, exact):
+    spheres = [ec.Sphere((0.6, 0, 0), 0.6, "a"), ec.Sphere((1.515, 0, 0), 0.35, "b")]
+    result = solve(ec.Cell((1.9, 1.3, 1.3), spheres), {"matrix": 1, "a": k[0], "b": k[1]})
+    assert abs(result.value - exact) < result.error
+
+
 def test_the_grid_gives_the_lattice_sums():
     cell = ec.random_spheres(0.4, 20, radius=[1, 3], shares=[0.25, 0.75], seed=0)
     spheres = Particles.of(Balls.of(cell), PhaseTable.of(cell, two(2)))
@@ -147,6 +177,9 @@ def test_what_it_refuses(monkeypatch):
     ]:
         with pytest.raises(ec.InputError, match=reason):
             solve(cell, two(ratio))
+    coated = ec.Cell(1, [ec.Sphere((0, 0, 0), 0.52), ec.Sphere((0, 0, 0), 0.51, "core")])
+    with pytest.raises(ec.InputError, match="cuts through the coat"):
+        solve(coated, {"matrix": 1, "inclusion": 1, "core": 9})
     monkeypatch.setattr(memory, "capacity", lambda: 1e3)
     with pytest.raises(ec.InputError, match="spheres needs"):
         solve(block(0.5), two(10))

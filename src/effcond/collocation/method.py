@@ -27,8 +27,6 @@ from effcond.support.progress import bar
 from effcond.support.types import Array, Scheme
 
 _SMALLEST = 1e-9  # sum of two radii, in sides of the cell; below it the lattice sums can overflow
-_DEEPEST = 0.1  # overlap of two spheres, in radii of the smaller
-_STRONGEST = 1e12  # the contrast up to which the contacts' network keeps its digits
 _FEW = 4  # spheres up to which elements are quick too
 _REACHED = 3e-3  # the tol that contacts nearly always meet
 # By dimension: the particles up to which a solve at fixed `points` is compared with a converged
@@ -48,30 +46,18 @@ def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
         where = " in the plane" if geometry.dim == 2 else ""
         return f"it takes only conductivities that are isotropic{where}"
     balls = mirrored(given)
-    if len(balls.radii) > 1 and np.partition(balls.radii, 1)[:2].sum() < _SMALLEST * min(
-        balls.size
-    ):
+    radii, side = balls.radii, min(balls.size)
+    if len(radii) > 1 and np.partition(radii, 1)[:2].sum() < _SMALLEST * side:
         return f"two {shapes} are smaller than {_SMALLEST:g} of the cell"
     if geometry.dim == 2:
         if overlap := balls.overlap():
             return f"circles must be apart or concentric, but {overlap}"
         return "circles must be apart or concentric, but some touch" if _touch(balls) else None
-    limit = f"spheres may overlap by {_DEEPEST:g} of a radius, and a wall may cut off half as much"
-    if (2 - _DEEPEST * 1.001) * balls.radii.max(initial=0) > min(balls.size):
-        return (
-            f"{limit}, but inclusions[{balls.shapes[balls.radii.argmax()]}] is wider than the cell"
-        )
-    i, j, _, gap = balls.pairs(0.0)
-    depth = -gap / np.minimum(balls.radii[i], balls.radii[j])
-    if depth.max(initial=0) > _DEEPEST * 1.001:
-        first, second = (f"inclusions[{balls.shapes[end[depth.argmax()]]}]" for end in (i, j))
-        if first == second:
-            return f"{limit}, but a wall cuts deeper into {first}"
-        return f"{limit}, but {first} and {second} overlap by {depth.max():.3g} radii"
-    k = properties.scalars
-    if k.max() > 1.001 * _STRONGEST * k[0] > 0 and _touch(balls):
-        return f"spheres that touch may conduct {_STRONGEST:g} times as well as the matrix at most"
-    return None
+    if not _touch(balls):
+        return None
+    from effcond.collocation import contacts
+
+    return contacts.objection(balls, properties)
 
 
 def _touch(balls: Balls) -> bool:

@@ -23,10 +23,42 @@ from effcond.properties import PhaseTable
 from effcond.request import Answer, Request
 from effcond.support import checks
 
+_DEEPEST = 0.1  # overlap of two spheres, in radii of the smaller
+_STRONGEST = 1e12  # the contrast up to which the contacts' network keeps its digits
+_MARGIN = 1.001  # on both limits, for input that was meant to meet them
 # In a vacuum the matrix conducts this much less than any sphere or contact. Then an answer below
-# `_NOTHING` times the matrix's has no path through the necks: touching spheres reach 200.
+# `_NOTHING` times the matrix's has no path through the necks.
 _VACUUM = 1e-11
 _NOTHING = 1e3
+
+
+def objection(balls: Balls, properties: PhaseTable) -> str | None:
+    """Why the contacts of these periodic balls cannot be solved, or None."""
+    limit = f"spheres may overlap by {_DEEPEST:g} of a radius, and a wall may cut off half as much"
+    if (2 - _DEEPEST * _MARGIN) * balls.radii.max() > min(balls.size):
+        widest = balls.shapes[balls.radii.argmax()]
+        return f"{limit}, but inclusions[{widest}] is wider than the cell"
+    i, j, _, gap = balls.pairs(0.0)
+    depth = -gap / np.minimum(balls.radii[i], balls.radii[j])
+    if depth.max(initial=0) > _DEEPEST * _MARGIN:
+        first, second = (f"inclusions[{balls.shapes[end[depth.argmax()]]}]" for end in (i, j))
+        if first == second:
+            return f"{limit}, but a wall cuts deeper into {first}"
+        return f"{limit}, but {first} and {second} overlap by {depth.max():.3g} radii"
+    k, cover = properties.scalars, np.full(len(balls.radii), np.inf)
+    # The resistors end in the outermost layers, which such a core would bypass.
+    for n, ((radius, coat), *inner) in enumerate(balls.layers):
+        for inside, core in reversed(inner):
+            if k[core] > k[coat] or properties.resistance[coat, core]:
+                cover[n] = radius - inside
+    for end in np.append(i[-gap > cover[i]], j[-gap > cover[j]])[:1]:
+        return (
+            f"an overlap cuts through the coat of inclusions[{balls.shapes[end]}], to a better "
+            "conductor or to a resistance (give a thin, poor coat as an interface_resistance)"
+        )
+    if k.max() > _MARGIN * _STRONGEST * k[0] > 0:
+        return f"spheres that touch may conduct {_STRONGEST:g} times as well as the matrix at most"
+    return None
 
 
 def with_a_matrix(properties: PhaseTable, balls: Balls) -> PhaseTable:
@@ -37,7 +69,10 @@ def with_a_matrix(properties: PhaseTable, balls: Balls) -> PhaseTable:
     films = balls.radii.min() / resistance[(resistance > 0) & np.isfinite(resistance)]
     tensors = properties.tensors.copy()
     tensors[0] = _VACUUM * np.append(k[k > 0], films).min() * np.eye(3)
-    return replace(properties, tensors=tensors)
+    # A film on the spheres keeps even that matrix from carrying heat around the rims of the necks.
+    resistance = properties.resistance.copy()
+    resistance[0, 1:] = resistance[1:, 0] = balls.radii.min() / tensors[0, 0, 0]
+    return replace(properties, tensors=tensors, resistance=resistance)
 
 
 def solve(

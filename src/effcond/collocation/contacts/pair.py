@@ -298,7 +298,9 @@ class _Mesh:
         rim = _DEGREE * self.halves[0][0].present.argmax()
         angles = np.array([half[0].theta[rim] for half in self.halves])
         rung = 1 / angles.sum()
-        exponent = math.sqrt(rung * (1 / (math.pi - angles) / [c.conductivity for c in coats]).sum())
+        exponent = math.sqrt(
+            rung * (1 / (math.pi - angles) / [c.conductivity for c in coats]).sum()
+        )
         # The ladder ends where the spheres' films hinder the heat more than the wedge does.
         films = sum(coat.resistance for coat in coats)
         width = self.finest * math.exp(-_SAMPLED) / rung
