@@ -54,6 +54,7 @@ nav:
       - image-bounds.md
   - Evidence:
       - accuracy.md
+      - measurements.md
       - performance.md
   - The code:
       - api.md

@@ -37,3 +37,12 @@ for ax, ratio in zip(panels, [2, 10, 50], strict=True):
     ax.locator_params(axis="x", nbins=5)
 figure.legend(*ax.get_legend_handles_labels(), frameon=False, loc="outside lower center", ncols=4)
 save(figure, "machado")
+
+figure, panels = plt.subplots(1, 2, figsize=(9.5, 4), layout="constrained")
+touching, props = ec.square_array(np.pi / 4), {"matrix": 1, "inclusion": 50}
+result = ec.effective_conductivity(touching, props, "bounds", nips="isotropic", fields=True)
+for ax in panels:
+    result.plot(ax, show="mesh")
+panels[0].get_legend().remove()
+panels[1].set(xlim=(0.992, 1), ylim=(0.44, 0.56), aspect="auto", title="half of a nip, widened")
+save(figure, "nips")

@@ -23,3 +23,10 @@ for ax, row in zip(panels, ec.published.tables()[0].records(), strict=True):
         f"k = {result.value:.6g} (printed {row['conductivity']})"
     )
 save(figure, "network_chapter")
+
+figure, panels = plt.subplots(1, 2, figsize=(9.5, 3.8), layout="constrained")
+cell = ec.Cell((3, 3), [ec.Circle((3, 0), 2.5)], periodic=False)
+net = ec.resistor_network(cell, {"matrix": 0.1, "inclusion": 1}, resolution=3)
+net.plot(panels[0])
+net.solve("x").plot(panels[1])
+save(figure, "resistors")

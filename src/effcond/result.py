@@ -194,9 +194,10 @@ class Result(Scalar):
         ax
             The axes to draw on. By default a new figure is made.
         **options
-            ``show="flux"`` draws the heat flux instead; ``levels=`` sets the isotherms;
-            ``normal="z"`` and ``at=`` place the slice, and ``normal="xyz"`` draws three;
-            ``unit="µm"`` labels lengths that are in meters; ``colorbar=False`` drops the color bar.
+            ``show="flux"`` draws the heat flux instead, and ``show="mesh"`` the elements and nips
+            of a cell's bounds; ``levels=`` sets the isotherms; ``normal="z"`` and ``at=`` place the
+            slice, and ``normal="xyz"`` draws three; ``unit="µm"`` labels lengths that are in
+            meters; ``colorbar=False`` drops the color bar.
         """
         from effcond.plot.fields import draw_field
 

@@ -87,6 +87,9 @@ def samples():
             interface_resistance={(0, "a"): math.inf, ("b", "c"): 1e-6},
         ),
         "bounds": ec.effective_conductivity(ec.square_array(0.5), PROPS, "bounds", tol=1e-2),
+        "elements of bounds": ec.effective_conductivity(
+            ec.square_array(0.3), PROPS, "bounds", tol=1e-2, fields=True
+        ).field,
         "fields on a grid": ec.effective_conductivity(stripes, {0: 0, 1: 2}, fields=True),
         "fields on a mesh": ec.effective_conductivity(mesh, PROPS, direction="y", fields=True),
         "estimate": ec.inverse.volume_fraction(2.0, PROPS, uncertainty=0.1),

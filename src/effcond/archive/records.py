@@ -36,6 +36,7 @@ DATACLASSES = {
     "Powder": "effcond",
     "Block": "effcond.geometry.blocks",
     "Result": "effcond",
+    "BoundsField": "effcond.geometry.fields",
     "GridField": "effcond.geometry.fields",
     "MeshField": "effcond.geometry.fields",
     "Estimate": "effcond.inverse",

@@ -24,8 +24,11 @@ from effcond.support.types import Array
 
 _CHUNK = 250_000  # links at a time
 
-# A resistance below this share of one cell's costs more in rounding than it changes.
+# A resistance below this share of one cell's is dropped: it would add more rounding than effect.
 _NEGLIGIBLE = 1e-8
+# A dropped resistance is at worst in series with every cell. This is a safety factor on that.
+_DROPPED_SAFETY = 4
+_TERM_ROUNDING = 32 * EPSILON  # of an energy, relative to the sum of its terms' magnitudes
 _BYTES = 350  # at the peak of the solve, for each entry of a facet's matrix
 
 
@@ -72,13 +75,13 @@ class Links:
             terms = drops[:, None] * (drops * self.weights.data[span])
             energies += terms.sum(axis=-1)
             gross += [np.abs(terms[i, i]).sum() for i in range(count)]
-        return (energies + energies.T) / 2, 32 * EPSILON * gross
+        return (energies + energies.T) / 2, _TERM_ROUNDING * gross
 
     def matrix(self, unknown: Array) -> tuple[sparse.csr_matrix, Array]:
         """The matrix for these unknowns (-1 at fixed nodes), and the leak of each.
 
-        Each node leaks a few roundings' worth to ground, so that the matrix stays positive
-        definite at any contrast. Residuals from `outflow` are free of that leak.
+        The leak is a conductance to ground, a few rounding errors in size, so that the matrix stays
+        positive definite at any contrast. Residuals from `outflow` are free of that leak.
         """
         count, w = int(unknown.max()) + 1, self.weights
         index = np.where(unknown < 0, count, unknown).astype(w.indices.dtype)
@@ -168,8 +171,7 @@ def least_resistance(properties: PhaseTable, volume: float) -> tuple[float, floa
         return 0.0, 0.0
     one_cell = volume ** (1 / properties.tensors.shape[1]) / k
     least = _NEGLIGIBLE * one_cell
-    # A neglected resistance is in series with one cell at worst; 4 is a safety factor on that.
-    return least, 4 * given[given <= least].max() / one_cell
+    return least, _DROPPED_SAFETY * given[given <= least].max() / one_cell
 
 
 def resistances(properties: PhaseTable, one: Array, other: Array, least: float) -> Array:

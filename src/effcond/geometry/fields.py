@@ -39,6 +39,14 @@ class ReactingField(MeshField):
     conversion: Array  # (n,)
 
 
+@dataclass(frozen=True, eq=False)
+class BoundsField(MeshField):
+    """A field on small triangles, with the curved elements that it was solved on."""
+
+    outlines: Array  # (elements, points, 2); a periodic cell's may reach beyond its box
+    nips: Array  # (elements,): whether each is part of a nip element
+
+
 Field = GridField | MeshField
 
 

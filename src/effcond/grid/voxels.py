@@ -18,8 +18,9 @@ CHUNK = 1 << 16  # links made at a time, so that the temporary arrays stay in th
 def voxel_network(image: Image, properties: PhaseTable) -> Network:
     """The network whose links are two half voxels and their interface in series.
 
-    A link along the shortest edge of a voxel has the conductivity as its conductance, whatever the
-    unit of length. `conductivity_scale` turns the energies into conductivities.
+    Conductances are scaled so that a link along the shortest edge of a voxel equals its
+    conductivity, whatever the unit of length. `conductivity_scale` turns the energies into
+    conductivities.
     """
     links = _Links(image, properties)
     fill: Callable[[int, Array], None] = links.fill

@@ -20,6 +20,7 @@ from effcond.meshing.patches import Patches, merge
 from effcond.support.types import Array
 
 _SHIFT_CODES = np.array([1, 16, 256])
+_MODE_DECAY = 0.1  # the first mode that a curved side lacks is taken as this share of its highest
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +148,7 @@ def simplices(patches: Patches, size: Array, periodic: bool, degree: int) -> Sim
 def adjugates(shape: Array, slopes: Array) -> tuple[Array, Array]:
     """The determinants (m, q) of the maps where the modes have these `slopes` (q, dim, n).
 
-    Returned after the inverse Jacobians times them: (space axis, reference axis, m, q).
+    Returns first the adjugates of the Jacobians, (space axis, reference axis, m, q).
     """
     columns = (slopes.reshape(-1, slopes.shape[2]) @ shape).reshape(
         len(shape), *slopes.shape[:2], shape.shape[2]
@@ -171,13 +172,13 @@ def volume_rule(dim: int, degree: int) -> tuple[Array, Array]:
 
 
 def _add_truncation(mesh: Simplices) -> None:
-    """Count the modes that an interface lacks as a share of the highest that it has."""
+    """Add to `defect` the modes that an interface lacks, estimated from its highest one."""
     dim, (sides, facets) = mesh.dim, mesh.neighbors
     interface = mesh.phase[sides[:, 0]] != mesh.phase[sides[:, 1]]
     sides, facets = sides[interface].ravel(), facets[interface].ravel()
     local = modes.on_parts(dim, mesh.degree, dim)
     highest = local[facets, len(modes.labels(dim - 1, mesh.degree - 1)) :]
-    missing = 0.1 * np.linalg.norm(mesh.shape[sides[:, None], highest], axis=-1).max(axis=1)
+    missing = _MODE_DECAY * np.linalg.norm(mesh.shape[sides[:, None], highest], axis=-1).max(axis=1)
     # The gradient of a barycentric coordinate is one over the height of its vertex.
     middle = np.average(volume_rule(dim, mesh.degree)[0], axis=0)
     slopes = np.linalg.inv(middle @ mesh.shape[sides]) @ middle[:, : dim + 1]

@@ -1,6 +1,7 @@
 """Isotherms and heat flux, drawn over the geometry."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, get_args
@@ -10,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from effcond.errors import InputError
 from effcond.geometry.base import Geometry
-from effcond.geometry.fields import Field, GridField, MeshField, ReactingField
+from effcond.geometry.fields import BoundsField, Field, GridField, MeshField, ReactingField
 from effcond.plot import canvas
-from effcond.plot.geometry import box, draw_interfaces
+from effcond.plot.geometry import box, draw_geometry, draw_interfaces
 from effcond.plot.sections import Plane, triangles
 from effcond.plot.streamlines import draw_streamlines
 from effcond.plot.views import axes_of, views
@@ -69,6 +70,8 @@ def draw_field(
 ) -> Any:
     """Draw isotherms, or the flux's size and its streamlines, and return the axes."""
     checks.choice("show", show, get_args(Shown))
+    if show == "mesh":
+        return _draw_elements(field, geometry, ax, unit)
     if show == "conversion":
         if not isinstance(field, ReactingField):
             raise InputError("show='conversion' is for a part whose material has a heat.Reaction")
@@ -125,6 +128,25 @@ def _flux_quantile(sheets: list[Sheet], share: float) -> float:
     return float(flux[rising[area.searchsorted(share * area[-1])]])
 
 
+def _draw_elements(field: Field, cell: Geometry | None, ax: Any, unit: LengthUnit | None) -> Any:
+    """The elements of a cell's bounds over its phases, with the nip elements filled."""
+    if not isinstance(field, BoundsField) or cell is None:
+        raise InputError(
+            "show='mesh' is for method='bounds' on a Cell of circles. For other meshes use "
+            "mesh.plot() or cell.to_mesh().plot(), and for a network ec.resistor_network."
+        )
+    ax = draw_geometry(cell, ax, unit=unit)
+    ax.collections[-1].set_alpha(0.45)
+    polygons = canvas.matplotlib("collections").PolyCollection
+    style = {"edgecolors": canvas.INK, "linewidths": min(0.4, 10 / np.sqrt(len(field.nips)))}
+    for periods in itertools.product((-1, 0, 1) if cell.periodic else (0,), repeat=2):
+        outlines = field.outlines + np.multiply(periods, cell.size)
+        inside = ((outlines.max(axis=1) > 0) & (outlines.min(axis=1) < cell.size)).all(axis=1)
+        colors = np.where(field.nips[inside], canvas.PALETTE[2], "none")
+        ax.add_collection(polygons(outlines[inside], facecolors=colors, **style), autolim=False)
+    return ax
+
+
 def _extent(field: Field) -> tuple[Array, Array]:
     if isinstance(field, MeshField):
         return field.points.min(axis=0), field.points.max(axis=0)
@@ -171,7 +193,7 @@ def _levels(scalar: Array, levels: Any) -> Array:
     count = checks.count("levels", levels)
     if high - low <= 1e-6 * max(abs(low), abs(high)):  # uniform: one band, not its noise
         return np.array([low, high]) + np.array([-0.05, 0.05]) * (abs(high) or 1)
-    slack = 1e-3 * (high - low)  # a slight overshoot earns no band of its own
+    slack = 1e-3 * (high - low)  # a slight overshoot gets no band of its own
     locator = canvas.matplotlib("ticker").MaxNLocator(count, steps=[1, 2, 2.5, 5, 10])
     steps = locator.tick_values(low + slack, high - slack)
     steps[0], steps[-1] = min(steps[0], low - 1e-6 * slack), max(steps[-1], high + 1e-6 * slack)

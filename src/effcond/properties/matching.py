@@ -34,11 +34,11 @@ def matched_keys(geometry: Geometry, props: Properties) -> dict[Phase, Phase]:
     for name in geometry.phases:
         found = [name] if name in props else []
         found += [given[key] for key in (spelled(name), aliases.get(name)) if key in given]
-        rivals = {key for key in found if key == name or key not in geometry.phases}
-        if len(rivals) > 1 or (len(given) < len(props) and _repeated(name, geometry, props)):
+        candidates = {key for key in found if key == name or key not in geometry.phases}
+        if len(candidates) > 1 or (len(given) < len(props) and _repeated(name, geometry, props)):
             raise InputError(f"props gives phase {name!r} twice, in two spellings. Keep one.")
-        if rivals:
-            keys[name] = rivals.pop()
+        if candidates:
+            keys[name] = candidates.pop()
     missing = [name for name in geometry.phases if name not in keys]
     if missing:
         gray = isinstance(geometry, Image) and len(missing) > 4

@@ -125,7 +125,7 @@ class PhaseTable:
         return tensors
 
     def turned(self, names: tuple[Phase, ...], rows: Array, axes: Array) -> "PhaseTable":
-        """As `take`, with each oriented row turned to its axis for good."""
+        """As `take`, with each oriented row turned to its axis, and no longer oriented."""
         table = self.take(rows, names)
         _turn(table.tensors, table.oriented, axes)
         table.oriented[:] = False

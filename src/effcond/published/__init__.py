@@ -9,5 +9,6 @@
 
 from effcond.published.case import Case, Table
 from effcond.published.catalog import cases, tables
+from effcond.published.laboratory import measurements
 
-__all__ = ["Case", "Table", "cases", "tables"]
+__all__ = ["Case", "Table", "cases", "measurements", "tables"]

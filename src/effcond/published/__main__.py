@@ -2,19 +2,31 @@
 
 import argparse
 import io
+import itertools
 import sys
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from effcond.published import Case, Table, tables
+from effcond.published import Case, Table, measurements, tables
 from effcond.published.case import REPRODUCED, STATUSES
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m effcond.published", description=__doc__)
     parser.add_argument("paper", nargs="?", default="", help="only sources that start with this")
-    paper = parser.parse_args(arguments).paper
+    parser.add_argument(
+        "--measurements",
+        action="store_true",
+        help="compare predictions with the laboratory instead",
+    )
+    given = parser.parse_args(arguments)
+    paper = given.paper
+    if given.measurements:
+        _compare(
+            [case for case in measurements() if _folded(case.source).startswith(_folded(paper))]
+        )
+        return 0  # a miss here is the model's or the measurement's, and not a solver's fault
     chosen = [table for table in tables() if _folded(table.source).startswith(_folded(paper))]
     if not chosen:
         sources = dict.fromkeys(table.source for table in tables())
@@ -26,6 +38,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for group, verdicts in counts.items():
         _summarize(group, verdicts)
     return int(any(verdicts["MISS"] for verdicts in counts.values()))
+
+
+def _compare(cases: list[Case]) -> None:
+    """Print each measurement beside its prediction."""
+    for note, group in itertools.groupby(cases, lambda case: f"{case.citation}. {case.note}"):
+        print(textwrap.fill(note, 100))
+        for case in group:
+            predicted = case.compute()
+            print(
+                f"  {case.label}: measured {case.printed:g} ± {case.tolerance:.2g}, predicted "
+                f"{predicted:.3g} ({predicted / case.printed - 1:+.0%}): "
+                f"{'agrees' if case._accepts(predicted) else 'MISSES'}",
+                flush=True,
+            )
 
 
 def _summarize(group: str, counts: Counter[str]) -> None:

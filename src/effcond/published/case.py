@@ -87,7 +87,8 @@ class Case:
         ``"digits"``: right to the last printed digit. ``"approximate"``: right within the paper's
         own error. ``"misprint"``: `expected` is the correction. ``"noise"``: the paper's
         computation broke down, and the converged value takes its place. ``"unreproduced"``: the
-        figure is not confirmed. ``"inconclusive"``: it cannot be told from 0.
+        figure is not confirmed. ``"inconclusive"``: it cannot be told from 0. ``"measured"``: it is
+        one of the `measurements`.
     note
         The reason for any status but ``"digits"``.
 

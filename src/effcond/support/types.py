@@ -34,7 +34,7 @@ LinearSolver = Literal["auto", "lu", "amg", "multigrid"]
 Scheme = Literal["stable", "mierzwiczak", "kolodziej"]
 Nips = Literal["resolved", "isotropic"]
 Program = Literal["abaqus", "calculix", "ansys"]
-Shown = Literal["temperature", "flux", "conversion"]
+Shown = Literal["temperature", "flux", "conversion", "mesh"]
 
 
 class MeshioMesh(Protocol):

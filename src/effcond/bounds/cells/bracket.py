@@ -35,6 +35,8 @@ class Bracket:
     temperature: Array
     #: (m, 2): each patch's part of the diagonal of ``upper − lower``, interfaces aside.
     local_gap: Array
+    #: (m,): the patches that are modeled as nips, if any are.
+    nips: Array | None = None
 
     @property
     def middle(self) -> Array:
@@ -123,7 +125,8 @@ def _bracket(elements: Elements, nips: Array | None, plates: int | None) -> Brac
     unknowns = primal.spread.shape[1] + dual.spread.shape[1]
     lower, upper = lower / (1 + medium.rounding), upper * (1 + medium.rounding)
     lower, upper = (medium.unit * (bound + bound.T) / 2 for bound in (lower, upper))
-    return Bracket(lower, upper, unknowns, elements, temperature @ loads.T, medium.unit * local_gap)
+    temperature, local_gap = temperature @ loads.T, medium.unit * local_gap
+    return Bracket(lower, upper, unknowns, elements, temperature, local_gap, nips)
 
 
 def _open_directions(loops: Array) -> Array:

@@ -1,21 +1,23 @@
 """The temperature of the upper bound and its flux, on triangles that fill the cell's box."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from effcond.bounds.cells import modes
 from effcond.bounds.cells.bracket import Bracket
 from effcond.bounds.cells.elements import Elements
-from effcond.geometry.fields import MeshField
+from effcond.geometry.fields import BoundsField
 from effcond.linalg.graphs import components
+from effcond.meshing.discs.patches import SQUARE
 from effcond.support.types import Array
 
 #: About this many points are sampled, and at least nine in a patch.
 POINTS = 20_000
 
 
-def mesh_field(found: Bracket, direction: int) -> MeshField:
+def mesh_field(found: Bracket, direction: int) -> BoundsField:
     """The field that falls by 1 over the cell: about a mean of one half, or from plate to plate."""
     elements = found.elements
     layout = elements.medium.layout
@@ -49,7 +51,10 @@ def mesh_field(found: Bracket, direction: int) -> MeshField:
     known = ~np.isnan(means)
     if periodic and known.any():
         temperature += 0.5 - np.average(means[known], weights=area[known])
-    return MeshField(points, (("triangle", triangles[area > 0]),), temperature, nodes[:, 3:].copy())
+    rim = np.concatenate([a + x[:-1, None] * (b - a) for a, b in pairwise([*SQUARE, SQUARE[0]])])
+    nips = np.zeros(count, bool) if found.nips is None else found.nips
+    cells = (("triangle", triangles[area > 0]),)
+    return BoundsField(points, cells, temperature, nodes[:, 3:].copy(), layout.points(rim), nips)
 
 
 def _wrapped(nodes: Array, triangles: Array, size: Array, direction: int) -> tuple[Array, Array]:

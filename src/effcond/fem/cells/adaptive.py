@@ -1,4 +1,4 @@
-"""Elements of high degree on a mesh that refines itself: from a cell to its tensor and fields."""
+"""Adaptive elements of high degree: from a cell to its tensor and fields."""
 
 import itertools
 from collections.abc import Callable
@@ -23,7 +23,7 @@ from effcond.request import Answer, Request
 from effcond.support.progress import bar
 from effcond.support.types import Array
 
-_NEGLIGIBLE_BIOT = 1e-12  # a resistance, over that of the whole cell
+_NEGLIGIBLE_BIOT = 1e-12  # the least interface resistance kept, over that of the whole cell
 
 
 def solve_adaptive(request: Request[Cell]) -> Answer:
@@ -59,7 +59,7 @@ def solve_simplices(
         tensors, resistance = tensors / conductivity, resistance * (conductivity / length)
     else:  # Nothing conducts: the answer is that of any uniform cell, times zero.
         tensors, resistance = 0 * tensors + np.eye(mesh.dim), np.zeros_like(resistance)
-    # A resistance far too small to matter would still swamp the equations: count it as an error.
+    # A negligible resistance would still ruin the conditioning: drop it, and add to the error.
     biot = np.minimum(resistance, 1e300) * np.minimum.outer(best, best)
     resistance = np.where(biot < _NEGLIGIBLE_BIOT, 0, resistance)
     leak = _leak(tensors)
@@ -153,7 +153,7 @@ def sample(
     if problem.periodic:
         heat = np.bincount(bodies, np.trace(solved.shares, axis1=1, axis2=2))
         defined = (heat > 1e-16 * heat.max()) & np.nan_to_num(solution.tensor).any()
-        # A periodic field has no level of its own: center it on the line from 1 to 0.
+        # A periodic field is defined up to a constant: center it on the uniform fall from 1 to 0.
         excess = (temperature - 1 + points[..., axis] / problem.size[axis]).mean(axis=1)
         weights = volumes(mesh)
         mean = np.bincount(bodies, weights * excess) / np.bincount(bodies, weights)

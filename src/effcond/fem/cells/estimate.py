@@ -1,8 +1,9 @@
-"""The error that is left after the last rise of the degree, and the cuts that would remove it.
+"""The error left at the highest degree, and the refinement that would remove it.
 
 Near a corner where the temperature goes as r^λ, the error of degree p falls only as p^(-4λ), and
-that of a size h as h^(2λ) (Babuška and Suri, 1987). The ratio of the last two steps gives the
-power, and the power gives the sum of all the steps to come. A smooth field has a large power.
+that of a size h as h^(2λ) (Babuška and Suri, 1987). A *step* is the fall of the energy from one
+degree to the next. The ratio of the last two steps gives the *power* (the order of convergence in
+p), and that gives the *tail*: the sum of all later steps. A smooth field has a large power.
 
 Two checks keep that power from being trusted too early: at a point contact it is capped by the
 exponent that theory gives, and from one mesh to the next the estimate must fall as the answer does.
@@ -21,27 +22,27 @@ from effcond.support.types import Array
 
 # The constants were set on examples/benchmarks/cells.py, and are checked by the audit.
 _POWERS = np.geomspace(100, 1e-3, 200)  # tabulated, from a smooth field to the strongest corner
-# Guards against a power that is still falling, as it is before the asymptotic range.
-_MARGIN = 1.5
+# Safety factor on the tail, since the power is still falling before the asymptotic range.
+_SAFETY = 1.5
 # A simplex is halved a whole number of times, so its error ends below the level that was aimed at,
-# at about this share of it. Reckoning with that saves needless cuts.
-_KEPT = 0.6
+# at about this share of it. Allowing for that saves needless cuts.
+_MEAN_SHARE_OF_LEVEL = 0.6
 # The least error, by dimension, as a multiple of the last step. It guards against one step that is
 # small by symmetry, which would pass for fast convergence.
 _LEAST_TAIL = {2: 0.9, 3: 0.5}
-# The largest power that is believed at a corner or a sharp edge. There the steps to odd and to even
+# The largest power accepted at a corner or a sharp edge. There the steps to odd and to even
 # degrees differ, so the ratio of two can look like that of a smooth field.
 _RIDGE_POWER = 2.5
-# The smallest power that is believed of a few simplices, whose steps can be equal by chance. It
+# The smallest power accepted from a few simplices, whose steps can be equal by chance. It
 # keeps one of them from making the estimate infinite.
 _LEAST_LOCAL_POWER = 0.4
-# Times λ. Half of the asymptotic 4, since a contact in series with a resistance shows only half of
-# its error in the steps.
+# The power at a point contact, in multiples of λ. It is half of the asymptotic 4, since a contact
+# in series with a resistance shows only half of its error in the steps.
 _CONTACT_POWER = 2.0
-_DEEP_SAFETY = 2  # safety factor on the power at a corner's tip, where the error falls slowest
-_MOST_CORRECTION = 4.0  # two estimates can be nearly equal by chance
+_TIP_SAFETY = 2  # safety factor on the power at a corner's tip, where the error falls slowest
+_MOST_CORRECTION = 4.0  # caps `correction`, since two estimates can be nearly equal by chance
 
-_LEVELS = 4  # to an octave of conductivity, which sets the exponent within a tenth
+_LEVELS_PER_OCTAVE = 4  # conductivities are rounded to these, which moves an exponent by under 10%
 
 
 def power(before: Array, last: Array, degree: int) -> Array:
@@ -67,7 +68,7 @@ def remaining(mesh: Simplices, steps: Array, degree: int, exponents: Array) -> A
     """
     local = np.empty(steps.shape[1:])
     for load in range(steps.shape[2]):
-        # A corner that does not show in the total steps does show in those around its vertex.
+        # A weak singularity is lost in the total steps, but shows in those around its vertex.
         around, powers = _around(mesh, steps[..., load], degree)
         local[:, load] = powers[np.arange(len(mesh)), around.argmax(axis=1)]
     sharp = _on_ridges(mesh).any(axis=1)
@@ -75,24 +76,24 @@ def remaining(mesh: Simplices, steps: Array, degree: int, exponents: Array) -> A
     # Deep in a corner the field is the same at every scale, so slow convergence there is real.
     deep = sharp & (np.abs(mesh.shape).max(axis=(1, 2)) < 1e-12)
     local[~deep] = np.maximum(local[~deep], _LEAST_LOCAL_POWER)
-    local[deep] /= _DEEP_SAFETY
+    local[deep] /= _TIP_SAFETY
     known = np.minimum(np.maximum(local, _LEAST_LOCAL_POWER), _CONTACT_POWER * exponents)
     tails = tail(np.where(np.isfinite(exponents), known, local), degree)
     errors = steps[1] * np.maximum(tails, _LEAST_TAIL[mesh.dim])
     before, last = steps.sum(axis=1)
     whole = last * tail(power(before, last, degree), degree)
     total = np.maximum(errors.sum(axis=0), np.finfo(float).tiny)
-    return _MARGIN * errors * np.maximum(whole / total, 1)
+    return _SAFETY * errors * np.maximum(whole / total, 1)
 
 
 def correction(fall: Array, before: Array, after: Array) -> Array:
-    """The factor (loads,) by which estimates are too small, if they are.
+    """The factor (loads,), at least 1, by which the estimates of the error are too small.
 
     They went from `before` to `after` while refinement lowered the answers by `fall`. The true
     error fell by just that much, so the ratio of the two falls is that of the two errors.
     """
     shown = np.maximum(abs(before - after), np.finfo(float).tiny)
-    return np.clip(np.minimum(_MARGIN * fall, _MOST_CORRECTION * shown) / shown, 1, None)
+    return np.clip(np.minimum(_SAFETY * fall, _MOST_CORRECTION * shown) / shown, 1, None)
 
 
 def cuts(mesh: Simplices, steps: Array, errors: Array, degree: int) -> tuple[Array, Array]:
@@ -105,7 +106,7 @@ def cuts(mesh: Simplices, steps: Array, errors: Array, degree: int) -> tuple[Arr
     # pass aims no further than a fixed factor, since the errors move as the mesh changes.
     goal = max(0.7, errors.sum() / (1e4 if dim == 2 else 10))
     rising = np.sort(errors)
-    left = np.cumsum(rising) + rising * np.arange(len(rising))[::-1] * _KEPT
+    left = np.cumsum(rising) + rising * np.arange(len(rising))[::-1] * _MEAN_SHARE_OF_LEVEL
     level = np.interp(goal, np.r_[0, left], np.r_[0, rising])
     excess = np.log2(np.maximum(errors / level, 1))
 
@@ -133,7 +134,7 @@ def _around(mesh: Simplices, steps: Array, degree: int) -> tuple[Array, Array]:
 def contact_exponents(
     mesh: Simplices, tensors: Array, resistance: Array, plates: int | None
 ) -> Array:
-    """The least singular exponent (m,) of the contacts that each simplex touches; inf if none.
+    """The smallest exponent λ (m,) of the contacts that each simplex touches; inf if none.
 
     A point contact is where good conductors, or one and a plate, touch at a vertex or along an
     edge. Elements that share the vertex short-circuit the poor conductor around it. At high
@@ -150,11 +151,11 @@ def contact_exponents(
     # Around a corner a tensor acts as the geometric mean of its two values in that plane.
     means = np.unique(np.log2(principal[:, 1:] * principal[:, :-1]).T / 2, axis=0)
     contrast = np.ones(len(mesh))
-    for level in np.rint(_LEVELS * means):
+    for level in np.rint(_LEVELS_PER_OCTAVE * means):
         parts = facets
         for count in range(mesh.dim - 1, 0, -1):
             parts, levels = _contacts_at(parts, count, level, on_plate)
-            own = 2 ** (levels.max(axis=1) / _LEVELS)
+            own = 2 ** (levels.max(axis=1) / _LEVELS_PER_OCTAVE)
             if count < mesh.dim - 1:
                 # At a vertex in 3-D the short circuit shrinks with the simplex, and the exponent
                 # goes as the contrast rather than as its root.
@@ -164,7 +165,7 @@ def contact_exponents(
 
 
 def _facets(mesh: Simplices, resistance: Array, own: Array) -> Array:
-    """Number the facets (m, dim + 1), twice where they resist more than the simplices' `own`."""
+    """Number the facets (m, dim + 1). One that resists more than its simplices' `own` gets two."""
     number, (sides, facets) = mesh.identify(mesh.dim), mesh.neighbors
     parted = resistance[tuple(mesh.material[sides].T)] > own[sides].max(axis=1)
     number[sides[parted, 0], facets[parted, 0]] = number.max() + 1 + np.arange(parted.sum())

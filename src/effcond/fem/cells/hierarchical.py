@@ -29,6 +29,7 @@ from effcond.support.types import Array
 _CHUNK = 2**13  # integration points at a time
 
 _DIRECT = {2: np.inf, 3: 1500}  # unknowns up to which a factorization is fastest
+_TERM_ROUNDING = 16 * EPSILON  # of an element's energy, relative to its terms before they cancel
 _COARSE = 25_000  # unknowns that the preconditioner may factor, beside those of the vertices
 
 
@@ -102,7 +103,7 @@ class Energy:
         return self.unknowns[self.sides[..., None], self.side_modes]
 
     def _differences(self, field: Array, lift: Array | float) -> tuple[Array, Array]:
-        # A constant dissipates nothing. Leaving it out keeps the digits at any contrast.
+        # A constant dissipates nothing. Subtracting it avoids cancellation at high contrast.
         inside = field.copy()
         vertices = field[:, : self.dim + 1] + lift
         inside[:, : self.dim + 1] = vertices - vertices[:, :1]
@@ -112,7 +113,7 @@ class Energy:
 
 @cache
 def _tables(dim: int, degree: int, shape_degree: int) -> tuple[Array, Array]:
-    """The slopes (q, dim, n) of the shape's modes; and the field's, by root of weight."""
+    """The slopes (q, dim, n) of the shape's modes; and the field's, times √weight."""
     xi, weights = product_rule((dim,), 2 * degree - 2 + 2 * (shape_degree > 1) * (4 - dim))
     slopes = np.sqrt(weights)[:, None, None] * modes.gradients(xi, degree)
     return modes.gradients(xi, shape_degree), slopes
@@ -122,7 +123,7 @@ def _stiffness(mesh: Simplices, tensors: Array, degree: int) -> Array:
     shape_slopes, slopes = _tables(mesh.dim, degree, mesh.degree)
     count = slopes.shape[-1]
     stiffness = np.zeros((len(mesh), count, count))
-    # BLAS gives larger products to threads, and waits long for those where the cores are busy.
+    # BLAS would run larger products on threads, which is slow when the cores are busy.
     points = 2**18 // (mesh.dim * count**2)
     step = _CHUNK // len(slopes)
     for start in range(0, len(mesh), step):
@@ -183,7 +184,7 @@ def solve_nested(
     counts = np.searchsorted(degree_of[order], np.arange(degree + 1), side="right")
 
     steps, noise, iterations = [], np.zeros(drops.shape[1]), 0
-    # An iteration needs a fair start to judge its error, so linear elements are solved first.
+    # An iteration's error estimate needs a good first guess, so linear elements are solved first.
     first = [1] if degree > 3 and counts[degree] > _DIRECT[mesh.dim] else []
     for count in counts[[*first, degree - 2, degree - 1, degree]]:
         part, heat = matrix[:count, :count], energy.imbalance(field, lift)[order[:count]]
@@ -202,7 +203,7 @@ def solve_nested(
         field += step
         steps.append(step)
     changes = np.array([energy.shares(step).diagonal(axis1=1, axis2=2) for step in steps[-2:]])
-    noise += 16 * EPSILON * energy.magnitude(field, lift)
+    noise += _TERM_ROUNDING * energy.magnitude(field, lift)
     shares = energy.shares(field, lift)
     # At a contrast near 1 / EPSILON, rounding in the matrix acts as a conductance that holds a good
     # conductor at its present temperature. The steps then understate the error, by this much.
@@ -216,7 +217,7 @@ def solve_nested(
 
 
 def _degrees(mesh: Simplices, energy: Energy, degree: int, plates: Array) -> Array:
-    """The degree at which each unknown comes in; beyond `degree` for those that are held."""
+    """The lowest degree that uses each unknown; beyond `degree` for those with fixed values."""
     degree_of = np.empty(energy.unknowns.max() + 1, dtype=int)
     degree_of[energy.unknowns] = [
         len(part) + sum(more) for part, more in modes.labels(mesh.dim, degree)

@@ -15,12 +15,14 @@ from effcond.result import cauchy_schwarz, meets
 from effcond.support import memory
 from effcond.support.types import Array
 
-#: Entries of element matrices, over all passes, after which refinement gives up: some seconds.
+#: Entries of element matrices, over all passes, after which refinement stops: seconds of work.
 WORK = {2: 1.5e7, 3: 4e7}
 PASSES = 40  # the strongest corners gain only a fraction of a digit in each
 _SMALLEST = 1e-100  # a simplex's volume must not underflow
-# If the leak carries this share of the heat, nothing else conducts: the rest is rounding.
+# If `Problem.leak` carries this share of the heat, nothing else conducts: the rest is rounding.
 _ALL_LEAK = 0.75
+# The answer can go as the square root of the leak. It is then twice the energy in the leak.
+_LEAK_FACTOR = 2
 _BYTES = 50  # at the peak, for each entry of an element matrix
 _SUM_ROUNDING = 64 * EPSILON  # the relative error of summing the elements' energies
 
@@ -60,7 +62,7 @@ class Approximation:
 def refine(
     mesh: Simplices, problem: Problem, degree: int, tol: float, bar: Any, way_out: str
 ) -> tuple[Approximation, int]:
-    """Refine a mesh with no pores until `tol` holds, or is out of reach. Counts the passes.
+    """Refine a mesh with no pores until `tol` holds or is out of reach; also return the passes.
 
     `way_out` is the advice for a mesh that does not fit in memory.
     """
@@ -122,7 +124,7 @@ def solve(
     floor = (noise + leak_error + defect @ abs(shares)) / volume
     floor += _SUM_ROUNDING * abs(tensor.diagonal()[loads])
     blocked = abs(tensor.diagonal()) < EPSILON * weakest
-    # Rounding can take the energy anywhere, even below zero, but the truth obeys Wiener's bounds.
+    # Rounding can even make the energy negative, so it is clipped with Wiener's bounds.
     series, parallel = _wiener(mesh, problem)
     heat = np.where(tensor.diagonal() > 0, tensor.diagonal(), series)[loads]
     loaded, most = np.ix_(loads, loads), np.sqrt(np.outer(heat, heat))
@@ -168,11 +170,11 @@ def _leaked(
     tensors = problem.leak[:, None, None] * np.eye(mesh.dim)
     energy = Energy.of(mesh, tensors, np.zeros_like(problem.resistance), degree)
     leaked = np.concatenate([np.einsum("mll->l", energy.shares(one.field)) for one in nested])
-    # The answer can go as the root of the leak, hence the factor 2. And heat that leaks through a
+    # Heat that leaks through a
     # thin layer would otherwise have to go around it, at worst through the weakest phase.
     thinnest = np.bincount(mesh.phase[leaks], volumes(mesh)[leaks]) / problem.size.prod()
     shortcut = problem.leak.max() / thinnest[thinnest > 0].min() / _weakest(problem)
-    return leaked, leaked * (2 + shortcut)
+    return leaked, leaked * (_LEAK_FACTOR + shortcut)
 
 
 def _weights(solution: Approximation, problem: Problem, tol: float) -> Array:

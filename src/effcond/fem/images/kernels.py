@@ -177,7 +177,7 @@ def _nodes(nodes: SplitNodes | None, v: Values) -> Values:
 
 @piece
 def _rises(x: Array, n: Values, m: Any, falls: Values) -> Values:
-    """The temperatures at the nodes ``n + m`` over the first: they keep digits at any contrast."""
+    """The temperatures at the nodes ``n + m`` less the first's, which avoids cancellation."""
     fall_x, fall_y, fall_z = falls
     first = np.float64(x[n[0] + m])
     return (

@@ -86,14 +86,14 @@ def embedded(values: Sequence[float], middle: float) -> tuple:
 def slabs(shape: tuple[int, ...]) -> list[tuple[int, int]]:
     """Cut the first axis into one slab or an even number, so that every other one may run at once.
 
-    They depend on the shape alone, and so do all sums.
+    They depend on the shape alone, so sums do not change with the number of threads.
     """
     count = max(1, min(shape[0], math.prod(shape) // SLAB) // 2 * 2)
     return list(itertools.pairwise(shape[0] * i // count for i in range(count + 1)))
 
 
 def _read_only(array: Array) -> Array:
-    """A view of one kind, since each layout, and being writable, would be compiled for anew."""
+    """A contiguous, read-only view. numba would compile anew for any other layout or flag."""
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
