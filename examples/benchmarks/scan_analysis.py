@@ -1,8 +1,9 @@
-"""What is read from scans, against known answers: fibers, sample sizes, directions, tortuosity.
+"""What is read from scans, against known answers: fibers, sample sizes, areas and directions.
 
-python examples/benchmarks/scan_analysis.py [sections] [window] [subvolumes] [files] [felt] [real]
+python examples/benchmarks/scan_analysis.py [sections] [window] [scaling] [subvolumes] [areas]
+    [files] [weave] [felt] [real]
 
-The last three need the sample files in CONTRIBUTING.md. ``real`` saves pictures here.
+The last four need the sample files in CONTRIBUTING.md. ``real`` saves pictures here.
 """
 
 import sys
@@ -66,6 +67,37 @@ def window():
     report("  found", 100 * share, unit="%", note=f"{false} false or misplaced")
 
 
+def scaling():
+    tile, seconds = section(100, 100, noise=0)[1], []
+    for copies in [(1, 1), (2, 5), (10, 10)]:  # the first warms up
+        gray, start = np.tile(tile, copies), time.process_time()
+        found = ec.find_fibers(gray + np.random.default_rng(0).normal(0, 0.1, gray.shape))
+        seconds.append(time.process_time() - start)
+        report(f"{len(found)} fibers", seconds[-1], unit="s")
+    report("10,000 fibers over 1,000", seconds[2] / seconds[1])
+
+
+def areas():
+    """Balls of 16 voxels along the coarsest axis, at random places."""
+    rng, errors = np.random.default_rng(100), {"labels": [], "gray values": []}
+    for spacing in 5 * [(1, 1), (1, 0.5), (1, 1, 1), (1, 0.5, 1)]:
+        dim, center = len(spacing), 13 + rng.random(len(spacing))
+        axes = [
+            (np.arange(round(78 / h)) + 0.5) * h / 3 - x
+            for h, x in zip(spacing, center, strict=True)
+        ]
+        fine, middles = 1.0 * (sum(x**2 for x in np.ix_(*axes)) < 64), (slice(1, None, 3),) * dim
+        gray = ndimage.gaussian_filter(
+            ndimage.uniform_filter(fine, 3)[middles], rng.uniform(0.6, 1.2)
+        )
+        gray += rng.normal(0, rng.uniform(0.02, 0.1), gray.shape)
+        images = ec.Image(fine[middles], spacing=spacing), ec.Image(gray, spacing=spacing).segment()
+        for found, image in zip(errors.values(), images, strict=True):
+            found.append(image.surface_areas()[0, 1] * 26**dim / (np.pi * 16 ** (dim - 1)) - 1)
+    for kind, found in errors.items():
+        check(f"areas from {kind}: worst error, %", 100 * np.abs(found).max(), at_most=2)
+
+
 def blobs(shape, fraction, seed):
     """A periodic Gaussian random field, cut at the level that gives this fraction on average."""
     noise = np.random.default_rng(seed).normal(size=shape)
@@ -102,6 +134,20 @@ def files():
     print(ec.tortuosity(DATA / "taufactor/electrode.tiff", 0, direction="z"))
 
 
+def weave():
+    """The tags say which family each voxel of yarn is in. Family 2 runs along x."""
+    gray, tags = (ec.read_image(DATA / f"puma/small_weave{end}.tif") for end in ("", "_tag"))
+    for name, image in [("gray", gray.segment()), ("tags and gray", ec.Image(tags, gray=gray))]:
+        image = image.with_fiber_directions(image.phases[1:])
+        wrong = (abs(image.orientation[..., 0]) > 0.5**0.5) != (tags.labels == 2)
+        yarn = (tags.labels > 0) & (image.labels > 0)
+        report(f"from {name}: yarn in the wrong family", 100 * wrong[yarn].mean(), unit="%")
+        props = {0: 0.2} | dict.fromkeys(image.phases[1:], ec.Uniaxial(7.5, 0.8))
+        report(
+            "  k along z", ec.effective_conductivity(image, props, direction="z", tol=1e-3).value
+        )
+
+
 def felt():
     scan, props = ec.read_image(DATA / "puma/100_fiberform.tif"), {0: 0.0257, 1: 12}
     for image in (scan.segment(), scan.segment([90])):
@@ -114,9 +160,15 @@ def felt():
 
 def real():
     for name, part in [("glass", ...), ("carbon", ...), ("carbon0103", np.s_[330:640, 720:])]:
-        found = ec.find_fibers(ec.read_image(DATA / f"InSegt/{name}.png")[part])
+        found = ec.find_fibers(ec.read_image(DATA / f"InSegt/{name}.png")[part], voids=True)
         found.plot().figure.savefig(f"{name}-fibers.png", dpi=250)
-        print(name, found)
+        props = {"matrix": 0.2, "inclusion": 2.0, "void": 0.026}
+        print(
+            name,
+            found,
+            ec.effective_conductivity(found.cell, props, direction="x", tol=1e-2),
+            sep="\n",
+        )
 
 
 if __name__ == "__main__":
