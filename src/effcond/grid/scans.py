@@ -13,16 +13,13 @@ from effcond.properties import PhaseTable
 from effcond.request import Answer, Request
 from effcond.result import cauchy_schwarz
 from effcond.scan.directions import other_directions
-from effcond.scan.interval import Changes
+from effcond.scan.interval import GRAY, LABELS, MEASURED, Changes
 from effcond.scan.level_sets import LevelSets
 from effcond.scan.reconstruction import Reconstruction, reconstruct
-from effcond.support import checks
 from effcond.support.progress import bar
 from effcond.support.types import Array, Phase
 
 GAP = 0.25  # the share of a hidden gap's two voxels that the unseen phase may fill
-USELESS = 0.5  # of the value: an error beyond this is a warning
-WORTH_KNOWING = 0.7  # of an interval's width: what narrows it to less is named in the summary
 HELD = 11  # bytes for each voxel: the image and its surfaces
 SOLVES = 1 / 100  # of tol: each solve's error, which the extrapolation and the differences magnify
 
@@ -74,9 +71,20 @@ def solve_smooth(request: Request[Image], scheme: Scheme) -> Answer:
     if math.prod(shapes[-1]) < math.prod(image.shape):
         limit = _with_doubtful_zeros(limit, float(table.principal.max()))
     tensors = np.array([worst[0], best[0], worst[1], best[1], halved, *turned])
-    changes = _carried(limit.tensor, limit.results[shape].tensor, tensors)
+    steps = _carried(limit.tensor, limit.results[shape].tensor, tensors)
     computed = limit.solver_error + limit.grid_error
-    sides = _sides(changes, computed, request)
+    changes = Changes(
+        LABELS if found.imaging is None else MEASURED if image.measured_fractions else GRAY,
+        real_contacts=image.contacts == "real",
+        allowed=request.allowed,
+        value=limit.tensor.diagonal(),
+        computed=computed.diagonal(),
+        extremes=steps[:2],
+        with_gaps=steps[2:4],
+        halved=steps[4],
+        turned=steps[5:] if turned else None,
+    )
+    sides = changes.sides()
     # Off the diagonal the changes may cancel by chance, so those on it set a floor.
     diagonal = (sides.max(axis=0) - computed.diagonal()).clip(0)
     surface_error = np.maximum(abs(tensors).max(axis=0), cauchy_schwarz(diagonal) / 2)
@@ -88,21 +96,12 @@ def solve_smooth(request: Request[Image], scheme: Scheme) -> Answer:
         **finest.info,
         "grids": shapes,
         "grid_tensors": [limit.results[s].tensor for s in shapes],
+        "intervals_if": changes.narrower(request.directions[0]),
     }
     if (imaging := found.imaging) is not None:
         info.update(
             gray_levels=imaging.levels.tolist(), blur=imaging.blur.tolist(), noise=imaging.noise
         )
-    knowledge = {"contacts": changes.with_real_contacts()}
-    if found.imaging is not None and not image.measured_fractions:
-        knowledge["fraction"] = changes.with_known_fraction()
-    narrower = {name: _sides(known, computed, request) for name, known in knowledge.items()}
-    axis = request.directions[0]
-    info["intervals_if"] = {
-        name: tuple((changes.value[axis] + [-1, 1] * reach[:, axis]).tolist())
-        for name, reach in narrower.items()
-        if reach[:, axis].sum() < WORTH_KNOWING * sides[:, axis].sum()
-    }
     advice = (
         f"The finest grid that time and memory allow has the shape {shapes[-1]}. Loosen tol, or "
         "crop the image."
@@ -115,7 +114,7 @@ def solve_smooth(request: Request[Image], scheme: Scheme) -> Answer:
         surface_error=surface_error,
         shorter_sides=error.diagonal() - sides,
         converged=limit.converged,
-        cautions=(*found.warnings, *_too_wide(changes.value, sides, narrower, computed, request)),
+        cautions=(*found.warnings, *changes.warnings(request.directions)),
         advice=advice,
         volume_fractions=_fractions(image, groups, volumes[0], found.surfaces),
         field=field,
@@ -164,44 +163,11 @@ def _fractions(
     return dict(zip(image.phases, shares.tolist(), strict=True))
 
 
-def _carried(limit: Array, central: Array, changes: Array) -> Changes:
-    """Changes of the tensor on one grid, scaled to its limit. They come as `Changes` lists them."""
+def _carried(limit: Array, central: Array, changes: Array) -> Array:
+    """The diagonals of changes of the tensor on one grid, scaled to its limit."""
     fine, coarse = limit.diagonal(), central.diagonal()
     growth = np.divide(fine, coarse, out=np.ones(len(coarse)), where=coarse > 0).clip(max=2)
-    steps = changes.diagonal(axis1=1, axis2=2) * np.where(fine > 0, growth, 1)
-    return Changes(fine, steps[:2], steps[2:4], steps[4], steps[5:] if len(steps) > 5 else None)
-
-
-def _sides(changes: Changes, computed: Array, request: Request[Image]) -> Array:
-    """How far the interval reaches below and above, with the error of computing, if it can."""
-    least, most = request.allowed
-    room = np.array([changes.value - least, most - changes.value]).clip(0)
-    return np.asarray(np.minimum(changes.sides() + computed.diagonal(), room))
-
-
-def _too_wide(
-    value: Array, sides: Array, narrower: dict[str, Array], computed: Array, request: Request[Image]
-) -> list[str]:
-    """The warning of an error that leaves the value nearly useless, with what would reduce it."""
-    error = sides.max(axis=0)
-    if not (axes := [axis for axis in request.directions if error[axis] > USELESS * value[axis]]):
-        return []
-    cures = {
-        "contacts": 'use smooth(contacts="real") if what looks joined is joined',
-        "fraction": "give smooth() a measured fraction=",
-    }
-    steps = [
-        cures[name]
-        for name, reach in narrower.items()
-        if (reach.sum(axis=0) < WORTH_KNOWING * sides.sum(axis=0))[axes].any()
-    ]
-    if (computed.diagonal() > error / 2)[axes].any():
-        steps.append("lower tol, on a crop if time or memory is short")
-    names = " and ".join(checks.AXES[axis] for axis in axes)
-    return [
-        f"The error along {names} is over half the value: it hangs on details that the scan does "
-        f"not resolve. To reduce it, {', or '.join([*steps, 'scan at a higher resolution'])}."
-    ]
+    return np.asarray(changes.diagonal(axis1=1, axis2=2) * np.where(fine > 0, growth, 1))
 
 
 def _extremes(

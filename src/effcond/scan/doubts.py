@@ -21,7 +21,7 @@ CORE, NEAR_CORE = 0.75, 0.1  # of a blurred indicator: inside a sheet of 4 voxel
 TERRACE = 11  # the edge of a flat patch: longer than those of a sphere of 30 voxels
 GRAY_ROUGHNESS, LABEL_ROUGHNESS = 0.015, 0.03  # area that noise, or a staircase, leaves in excess
 LEAST_MARGIN = 0.004  # a hundredth of a voxel, which the interpolation alone may be off by
-UNEVEN = 0.3  # the share of a margin that a known fraction leaves: some surfaces gain, others lose
+UNEVEN = 0.5  # the share of a margin that a known fraction leaves: some surfaces gain, others lose
 CONFLICT = 0.08  # a quarter of a voxel, beyond what scan and measurement allow together
 MOST_MARGIN = 0.15  # beyond which the surface would move into the noise of a phase's interior
 

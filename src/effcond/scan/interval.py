@@ -4,26 +4,51 @@ Three are measured: the worst and the best specimen that could have given the im
 at half its resolution. Each array has an entry for each axis.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from effcond.scan.doubts import UNEVEN
+from effcond.support import checks
 from effcond.support.types import Array
 
-# The factors were chosen on simulated scans: see examples/benchmarks/scans.py.
-SAFETY = 1.25  # on the change at an extreme
-GAP_SAFETY = 1.6  # the same with hidden gaps, of which the search for necks misses some
-# If a coarser scan conducts better, the specimen probably conducts worse. At first order in the
-# voxel's size it is as far off as the coarser scan is; where necks close up, twice that.
-ONWARD, BACKWARD = 1.5, 0.5
+USELESS = 0.5  # of the value: an error beyond this is a warning
+WORTH_KNOWING = 0.7  # of an interval's width: what would narrow it to less is named to the user
+_CURES = {
+    "contacts": 'use smooth(contacts="real") if what looks joined is joined',
+    "fraction": "give smooth() a measured fraction=",
+}
+
+
+class Safety(NamedTuple):
+    """How many times each change counts. Chosen on the simulated scans of the audit."""
+
+    extremes: float
+    # If a coarser scan conducts better, the specimen probably conducts worse: that side is onward.
+    onward: float
+    backward: float
+    necks: float  # the share of the value by which sharp necks may be off, though they are real
+
+
+# Larger voxels leave the blur as it is, so they show only a part of what the resolution costs.
+GRAY = Safety(extremes=1.6, onward=3.0, backward=1.0, necks=0.0)
+MEASURED = GRAY._replace(onward=2.0)  # with a measured fraction, the blur is doubled too
+# Labels converge at a little over first order, so they are nearly as far off as the step from the
+# coarser ones. They do not tell how blurred their scan was, and blur has widened its necks.
+LABELS = Safety(extremes=1.45, onward=0.9, backward=0.5, necks=0.07)
 
 
 @dataclass(frozen=True, eq=False)
 class Changes:
     """A conductivity, and by how much it changes."""
 
+    safety: Safety
+    real_contacts: bool
+    allowed: tuple[float, float]  # the least and the most that the phases allow
     value: Array
+    computed: Array  # the error of the solver and the grid
     extremes: Array  # (2, dim): with the surfaces at their worst, and at their best
     with_gaps: Array  # the same, with hidden gaps in the necks too
     halved: Array  # at half the resolution
@@ -31,27 +56,62 @@ class Changes:
 
     def sides(self) -> Array:
         """How far the interval reaches below the value, and above it."""
-        onward = np.array([self.halved > 0, self.halved < 0])
-        resolution = abs(self.halved) * np.where(onward, ONWARD, BACKWARD)
-        moves = np.array([-self.extremes[0], self.extremes[1]]).clip(0)
-        gaps = np.array([-self.with_gaps[0], self.with_gaps[1]]).clip(0) - moves
-        reach = np.hypot(SAFETY * moves + GAP_SAFETY * gaps.clip(0), resolution)
+        safety = self.safety
+        gaps = self._reach(self.with_gaps, safety.extremes)
+        if self.real_contacts:
+            gaps = np.minimum(gaps, safety.necks * self.value)
+        factors = np.where([self.halved > 0, self.halved < 0], safety.onward, safety.backward)
+        # Downward, the step counts as a share of the larger of the two values.
+        loss = _share(abs(self.halved), self.value + abs(self.halved)) * self.value
+        resolution = self._reach(np.array([-loss, abs(self.halved)]), factors)
+        # They all come from features that the scan hardly resolves, so the largest stands for all.
+        reach = np.max([self._reach(self.extremes, safety.extremes), gaps, resolution], axis=0)
+        if self.turned is not None:
+            # Noise and mixing both draw directions toward random, so the truth may lie on either
+            # side. Twice the window takes away only about half of the noise's effect.
+            reach = np.hypot(reach, np.maximum(abs(self.turned[0]), 2 * abs(self.turned[1])))
+        room = np.array([self.value - self.allowed[0], self.allowed[1] - self.value]).clip(0)
+        return np.asarray(np.minimum(reach + self.computed, room))
+
+    def _reach(self, changes: Array, factors: Array | float) -> Array:
+        """A change down and a change up, each taken so many times."""
+        down, up = np.broadcast_to(factors, changes.shape)
         # Losses compound, and so cannot pass zero: two of 60% leave 16%.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            kept = np.log(1 - np.array([moves[0], moves[0] + gaps[0].clip(0)]) / self.value)
-            lost = -SAFETY * kept[0] - GAP_SAFETY * np.fmin(kept[1] - kept[0], 0)
-            coarse = np.log1p(abs(self.halved) / self.value) * np.where(onward[0], ONWARD, BACKWARD)
-            reach[0] = self.value * (1 - np.nan_to_num(np.exp(-np.hypot(lost, coarse))))
-        if self.turned is None:
-            return reach
-        # Noise and mixing both draw directions toward random, so the truth may lie on either side.
-        # Twice the window takes away only about half of the noise's effect.
-        return np.asarray(np.hypot(reach, np.maximum(abs(self.turned[0]), 2 * abs(self.turned[1]))))
+        kept = (1 - _share(-changes[0], self.value)) ** down
+        return np.array([self.value * (1 - kept), up * changes[1].clip(0)])
 
-    def with_real_contacts(self) -> "Changes":
-        return replace(self, with_gaps=self.extremes)
+    def narrower(self, axis: int) -> dict[str, tuple[float, float]]:
+        """The interval along an axis with each thing that the user may know, if it would help."""
+        known = {"contacts": replace(self, real_contacts=True)}
+        if self.safety == GRAY:  # a fraction takes away much of what the two extremes share
+            shared = (1 - UNEVEN) * abs(self.extremes).min(axis=0) * [[-1], [1]]
+            moved = self.extremes - shared, self.with_gaps - shared
+            known["fraction"] = replace(self, extremes=moved[0], with_gaps=moved[1])
+        sides = {name: changes.sides()[:, axis].tolist() for name, changes in known.items()}
+        value, width = float(self.value[axis]), self.sides()[:, axis].sum()
+        return {
+            name: (value - below, value + above)
+            for name, (below, above) in sides.items()
+            if below + above < WORTH_KNOWING * width
+        }
 
-    def with_known_fraction(self) -> "Changes":
-        """About what a measured fraction would leave. It takes away what both extremes share."""
-        shared = (1 - UNEVEN) * abs(self.extremes).min(axis=0) * [[-1], [1]]
-        return replace(self, extremes=self.extremes - shared, with_gaps=self.with_gaps - shared)
+    def warnings(self, axes: Sequence[int]) -> list[str]:
+        """That of an error which leaves the value nearly useless, with what would reduce it."""
+        error = self.sides().max(axis=0)
+        if not (wide := [axis for axis in axes if error[axis] > USELESS * self.value[axis]]):
+            return []
+        helping = {name for axis in wide for name in self.narrower(axis)}
+        cures = [cure for name, cure in _CURES.items() if name in helping]
+        if (self.computed > error / 2)[wide].any():
+            cures.append("lower tol, on a crop if time or memory is short")
+        cures.append("scan at a higher resolution")
+        names = " and ".join(checks.AXES[axis] for axis in wide)
+        return [
+            f"The error along {names} is over half the value: it hangs on details that the scan "
+            f"hardly resolves. To reduce it, {', or '.join(cures)}."
+        ]
+
+
+def _share(part: Array, whole: Array) -> Array:
+    """A ratio between 0 and 1, which is 0 where there is no whole."""
+    return np.asarray(np.divide(part, whole, out=np.zeros(len(whole)), where=whole > 0).clip(0, 1))

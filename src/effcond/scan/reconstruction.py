@@ -111,7 +111,9 @@ def _from_gray(image: Image, imaging: Imaging, scale: GrayScale) -> Reconstructi
     for phase in range(1, count - 1):
         box = boxes[phase]
         mixtures[box] |= doubts.mixtures(fitted.index[box] == phase, image.periodic)
-    gaps = _hidden_gaps(image, fitted, boxes, width, mixtures, residual)
+    gaps = [np.empty(0, int)] * count
+    if image.contacts != "real":
+        gaps = _hidden_gaps(fitted, boxes, width, mixtures, residual)
     del residual, pure
     warnings = [
         *scale.warnings(imaging.softness),
@@ -120,11 +122,7 @@ def _from_gray(image: Image, imaging: Imaging, scale: GrayScale) -> Reconstructi
     for phase in (0, -1):
         faint[phase] = np.append(faint[phase], np.flatnonzero(mixtures))
 
-    shape = _halved(image.shape)
-    halved = imaging.binned(np.divide(image.shape, shape))
-    smoothed = blurred(binned(image.gray, shape), halved.smoothing, image.periodic)
-    coarse = deconvolved(image, smoothed, halved)[0]
-
+    coarse, halved = _at_half_resolution(image, imaging)
     # Clipping has widened the phase at that end of the gray scale.
     for phase, shift in ((0, scale.black), (count - 1, scale.white)):
         if shift:
@@ -144,6 +142,22 @@ def _from_gray(image: Image, imaging: Imaging, scale: GrayScale) -> Reconstructi
         imaging=imaging,
         warnings=tuple(warnings),
     )
+
+
+def _at_half_resolution(image: Image, imaging: Imaging) -> tuple[LevelSets, Imaging]:
+    """The surfaces of a scan with voxels twice as long, and its model.
+
+    With a measured fraction its blur is doubled too. The margin then shrinks, and no longer covers
+    what the blur does to shapes.
+    """
+    assert image.gray is not None
+    shape = _halved(image.shape)
+    model, gray = imaging.binned(np.divide(image.shape, shape)), binned(image.gray, shape)
+    if image.measured_fractions:
+        added = np.sqrt((imaging.blur**2 - model.blur**2).clip(1e-6))
+        gray = blurred(gray, added, image.periodic)
+        model = replace(model, blur=np.hypot(model.blur, added))
+    return deconvolved(image, blurred(gray, model.smoothing, image.periodic), model)[0], model
 
 
 def _warnings(
@@ -192,7 +206,7 @@ def _from_labels(image: Image) -> Reconstruction:
         lost=np.zeros(count),
         roughness=doubts.LABEL_ROUGHNESS,
         loose=loose,
-        gaps=_hidden_gaps(image, surfaces, boxes, 0.0),
+        gaps=_hidden_gaps(surfaces, boxes, 0.0),
         faint=[np.empty(0, int)] * count,
     )
 
@@ -249,7 +263,6 @@ def _halved(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _hidden_gaps(
-    image: Image,
     surfaces: LevelSets,
     boxes: list[Box],
     blur: float,
@@ -260,8 +273,6 @@ def _hidden_gaps(
 
     ``mixtures`` marks voxels whose gray may come from the darkest and the brightest phase together.
     """
-    if image.contacts == "real":
-        return [np.empty(0, int)] * len(boxes)
     marks, gaps = np.zeros(surfaces.index.shape, bool), []
     for phase, box in enumerate(boxes):
         inside = surfaces.index[box] == phase
