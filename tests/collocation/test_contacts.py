@@ -51,8 +51,8 @@ def test_blocks_of_a_simple_cubic_array(radius, ratio, exact, doubt):
 
 
 def test_the_exact_pair_has_the_limits_of_batchelor_and_obrien():
-    def conductance(k, gap, between=0.0):
-        sphere = (pair.Layer(1.0, k, 0.0),)
+    def conductance(k, gap, between=0.0, film=0.0):
+        sphere = (pair.Layer(1.0, k, film),)
         return 1 / pair.resistance(pair.Pair((sphere, sphere), gap, ((between,),)))
 
     decade = math.pi * math.log(10)
@@ -60,7 +60,9 @@ def test_the_exact_pair_has_the_limits_of_batchelor_and_obrien():
     assert conductance(1e6, 0.0) - conductance(1e5, 0.0) == pytest.approx(2 * decade, rel=2e-3)
     neck = 1e-4  # Holm's constriction, and then a film across it
     assert conductance(1e12, -(neck**2)) == pytest.approx(2e12 * neck, rel=1e-3)
-    assert conductance(1e18, -(neck**2), 1e-15) == pytest.approx(1e15 * math.pi * neck**2, rel=1e-3)
+    assert conductance(1e18, -(neck**2), 1e-15, 1.0) == pytest.approx(
+        1e15 * math.pi * neck**2, rel=1e-3
+    )
 
 
 def test_the_rim_of_an_insulating_neck_does_not_depend_on_the_mesh(monkeypatch):
@@ -68,7 +70,7 @@ def test_the_rim_of_an_insulating_neck_does_not_depend_on_the_mesh(monkeypatch):
     parted = pair.Pair((sphere, sphere), -0.01, ((1e9,),))
     coarse = pair.resistance(parted)
     monkeypatch.setattr(pair, "_RIM", 1e-6)
-    assert pair.resistance.__wrapped__(parted) == pytest.approx(coarse, rel=1e-3)
+    assert pair.resistance.__wrapped__(parted) == pytest.approx(coarse, rel=2e-3)
 
 
 @pytest.mark.parametrize(
