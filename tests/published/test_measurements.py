@@ -26,3 +26,8 @@ def test_a_bar_follows_from_the_turned_tensor():
     assert cases["bar at 20°, conductivity"].compute() == pytest.approx(kxx - kxy**2 / kyy)
     with pytest.raises(AssertionError, match="apparatus"):
         cases["bar at 20°, conductivity"].check()
+
+
+def test_the_page_has_the_prediction_for_the_bed():
+    shown = float(PAGE.partition("| 0.545 to 0.570 | ")[2].split()[0].strip("*"))
+    assert ec.published.measurements()[-1].compute() == pytest.approx(shown, rel=0.03)
