@@ -80,6 +80,8 @@ PLAN = [
     (usual.many_spheres, "network", 3),
     (usual.particles, "network", 1),
     (usual.touching, "network", 1),
+    (usual.walled_and_coated, "network", 2),
+    (usual.flakes, "network", 2),
 ]
 
 

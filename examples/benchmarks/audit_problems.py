@@ -318,6 +318,47 @@ def particles(rng, method):
     return Problem(cell, props, power(rng, -2.3, -1.3), *truth, {"direction": axis})
 
 
+def walled_and_coated(rng, method):
+    """A few spheres, often coated, near the walls of some axes, against multipoles."""
+    length, k = scales(rng)
+    n, seed, gap = int(rng.integers(2, 7)), int(rng.integers(2**31)), power(rng, -2.3, -1)
+    options = {"radius": length, "min_gap": gap, "thickness": rng.uniform(2.3, 3.5) * length}
+    cell = ec.random_spheres(rng.uniform(0.1, 0.3), n, seed=seed, **options)
+    if rng.random() < 0.6:
+        core = length * (1 - power(rng, -3, -0.3))
+        cores = [ec.Sphere(sphere.center, core, "core") for sphere in cell.inclusions]
+        periodic = True if rng.random() < 0.3 else cell.periodic
+        cell = ec.Cell(cell.size, [*cell.inclusions, *cores], periodic=periodic)
+    outer, inner = (k * power(rng, -2, 3) * (rng.random() > 0.1) for _ in range(2))
+    resistance = rng.choice([0, power(rng, -2, 0) * length / k], p=[0.6, 0.4])
+    props = ec.Properties({"matrix": k, "inclusion": outer, "core": inner}, resistance)
+    options = {"direction": int(rng.choice([0, 2, 2]))}
+    truth = tighter(cell, props, "collocation", 1e-4, **options)
+    return Problem(cell, props, power(rng, -1.7, -1), *truth, options)
+
+
+def flakes(rng, method):
+    """One flake far thinner than a voxel, often on the grid's symmetry, against Maxwell's scheme."""
+    length, k = scales(rng)
+    radius, aspect = rng.uniform(0.15, 0.33), power(rng, -3.3, -1.5)
+    center = np.where(rng.random(3) < 0.6, 0.5, rng.random(3))
+    turn = Rotation.random(random_state=rng.integers(2**31)) if rng.random() < 0.3 else None
+    semi_axes = radius * length * np.array([1, 1, aspect])
+    flake = ec.Ellipsoid(center * length, semi_axes, rotation=turn)
+    inside = k * power(rng, 0, 4) / aspect * (rng.random() > 0.25)
+    share = flake.volume / length**3
+    alone = ec.models.mori_tanaka(
+        1e-6 * share, 1, inside / k, aspect=aspect, orientation=flake.axis
+    )
+    polarizability = (alone - np.eye(3)) / 1e-6
+    truth = k * (np.eye(3) + polarizability @ np.linalg.inv(np.eye(3) - polarizability / 3))
+    # The lattice's next term is of the order of the squared radius times Maxwell's own.
+    doubt = k * abs(polarizability).max() ** 2 * radius**2
+    cell, props = ec.Cell(length, [flake]), {"matrix": k, "inclusion": inside}
+    options = {"direction": 0 if inside else 2}
+    return Problem(cell, props, power(rng, -1.7, -1), truth, doubt, options)
+
+
 def blobs(rng, largest):
     """A smooth random image of three phases, with its conductivities."""
     length, k = scales(rng)
