@@ -323,7 +323,7 @@ def walled_and_coated(rng, method):
     length, k = scales(rng)
     n, seed, gap = int(rng.integers(2, 7)), int(rng.integers(2**31)), power(rng, -2.3, -1)
     options = {"radius": length, "min_gap": gap, "thickness": rng.uniform(2.3, 3.5) * length}
-    cell = ec.random_spheres(rng.uniform(0.1, 0.3), n, seed=seed, **options)
+    cell = ec.random_spheres(rng.uniform(0.08, 0.22), n, seed=seed, **options)
     if rng.random() < 0.6:
         core = length * (1 - power(rng, -3, -0.3))
         cores = [ec.Sphere(sphere.center, core, "core") for sphere in cell.inclusions]
@@ -338,7 +338,7 @@ def walled_and_coated(rng, method):
 
 
 def flakes(rng, method):
-    """One flake far thinner than a voxel, often on the grid's symmetry, against Maxwell's scheme."""
+    """One flake far thinner than a voxel, often centered on the grid, against Maxwell's scheme."""
     length, k = scales(rng)
     radius, aspect = rng.uniform(0.15, 0.33), power(rng, -3.3, -1.5)
     center = np.where(rng.random(3) < 0.6, 0.5, rng.random(3))

@@ -4,7 +4,9 @@ A method is a package with ``solve(request, *, its options)`` and ``objection(ge
 properties)``, which says why it cannot treat an input. It may also define:
 
 - ``suits(geometry, properties, tol)``, if "auto" should at times prefer a later method;
-- ``unresolved(cell)``, which lists the narrow gaps that it may lose;
+- ``too_slow(geometry, tol)``, which says why "auto" should not try it at all;
+- ``default_tol(cell, properties)``, if the usual one may be out of its reach;
+- ``unresolved(cell, properties)``, which lists the narrow gaps that it may lose;
 - flags in capitals, such as ``HAS_FALLBACK``, which are explained where they are set.
 """
 
@@ -18,6 +20,7 @@ from typing import Any, get_args
 
 from effcond.api import thin_features
 from effcond.errors import InputError
+from effcond.geometry.analysis.particles import layers_of
 from effcond.geometry.analysis.separation import crowded_pairs
 from effcond.geometry.balls import Balls
 from effcond.geometry.base import Geometry
@@ -34,6 +37,8 @@ from effcond.support.types import Method
 METHODS = get_args(Method)[1:]
 METHODS_FOR_IMAGES = ("network", "fem", "bounds")
 METHOD_FOR_RANKS: Method = "network"  # the only one that solves an image spread over MPI ranks
+# Beyond this many particles in 3-D, gaps that are too tight for one method take the next minutes.
+_FALLBACK_PARTICLES = 4
 
 # Arguments of other functions that get mistaken for options.
 _ELSEWHERE = {
@@ -75,11 +80,9 @@ def candidates(
     """The methods to try, best first. There is at least one, or an error that says why not."""
     geometry, properties = request.geometry, request.properties
 
-    def objection(name: str) -> str | None:
-        reason = package(name).objection(geometry, properties)
-        if not (reason or getattr(package(name), "JOINS_PARTICLES", False)):
-            reason = _resistance_within(geometry, properties)
-        return reason or thin_features.objection(package(name), geometry, properties)
+    def reason(name: str) -> str | None:
+        unasked = request.tol if wanted != [name] else None
+        return objection(name, geometry, properties, unasked)
 
     order = METHODS_FOR_IMAGES if isinstance(geometry, Image) else METHODS
     wanted = [method] if method != "auto" else list(order)
@@ -91,7 +94,7 @@ def candidates(
     # Lazily, so that a quick answer never waits for the import of a later method.
     able, last_resorts = False, []
     for name in wanted:
-        if objection(name) is None:
+        if reason(name) is None:
             able, suits = True, getattr(package(name), "suits", None)
             if suits is None or len(wanted) == 1 or suits(geometry, properties, request.tol):
                 yield name
@@ -100,9 +103,34 @@ def candidates(
     yield from last_resorts
     if able:
         return
-    reasons = " ".join(f"method={name!r} cannot treat this: {objection(name)}." for name in wanted)
-    others = [name for name in order if name not in wanted and objection(name) is None]
-    raise InputError(reasons + (f" These methods can: {checks.listed(others)}." if others else ""))
+    reasons = " ".join(f"method={name!r} cannot treat this: {reason(name)}." for name in wanted)
+    others = [name for name in order if name not in wanted and reason(name) is None]
+    if others:
+        reasons += f" These methods can: {checks.listed(others)}."
+    elif len(set(geometry.periodic_axes)) > 1:
+        reasons += " ec.Cell(cell.size, cell.placed(), periodic=False) has walls all around."
+    raise InputError(reasons)
+
+
+def objection(
+    name: str, geometry: Geometry, properties: PhaseTable, tol: float | None = None
+) -> str | None:
+    """Why a method cannot treat this input; or, given ``tol``, why it would take too long."""
+    method = package(name)
+    if len(set(geometry.periodic_axes)) > 1 and not hasattr(method, "TAKES_PARTLY_PERIODIC"):
+        return "it takes only a Cell that is periodic along all axes or none"
+    slow = tol and hasattr(method, "too_slow") and method.too_slow(geometry, tol)
+    reason = slow or method.objection(geometry, properties)
+    if not (reason or getattr(method, "JOINS_PARTICLES", False)):
+        reason = _resistance_within(geometry, properties)
+    return reason or thin_features.objection(method, geometry, properties)
+
+
+def worth_another(name: str, request: Request[Geometry]) -> bool:
+    """Whether "auto" should go on to the next method, after this one has missed ``tol``."""
+    cell = request.geometry
+    many = isinstance(cell, Cell) and cell.dim == 3 and len(layers_of(cell)) > _FALLBACK_PARTICLES
+    return hasattr(package(name), "HAS_FALLBACK") and not many
 
 
 def _resistance_within(geometry: Geometry, properties: PhaseTable) -> str | None:

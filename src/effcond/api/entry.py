@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from effcond.api.choice import candidates, distributed_method, given_options, package
+from effcond.api.choice import candidates, distributed_method, given_options, package, worth_another
 from effcond.api.no_effect import warn_of_no_effect
 from effcond.api.thin_features import with_lost_clearances, with_rounded_faces
+from effcond.api.tolerance import default_tol, within_reach
 from effcond.errors import ConvergenceError, ConvergenceWarning, InputError
 from effcond.geometry.base import Geometry, GeometryLike
 from effcond.geometry.cell import Cell
@@ -23,11 +24,6 @@ from effcond.result import Result, relative_error
 from effcond.support import checks, units
 from effcond.support.types import Axis, Method, MethodOptions, Phase, Props, Unpack
 from effcond.support.warn import warn
-
-_CELL_TOL = {
-    2: 1e-6,
-    3: 1e-3,
-}  # the default for a Cell, by dimension, unless the method has its own
 
 
 def effective_conductivity(
@@ -57,8 +53,10 @@ def effective_conductivity(
         0, 1, 2, ``"x"``, ``"y"`` or ``"z"``. By default all are solved.
     tol
         The relative error wanted. The default is 1e-6, or 1e-3 for a 3-D `Cell`. With
-        ``method="network"`` on a `Cell` it is 1e-3, or 1e-2 in 3-D. For a smooth `Image` it is
-        2e-2, and concerns the ``"solver"`` and ``"grid"`` parts of the result's ``budget``.
+        ``method="network"`` on a `Cell` it is 1e-3, or 1e-2 in 3-D. For many particles it is 2e-2,
+        or 5e-2 on the network, and gives way as far as 0.1; the result's ``tol`` says what it was.
+        For a smooth `Image` it is 2e-2, and concerns the ``"solver"`` and ``"grid"`` parts of the
+        result's ``budget``.
     fields
         Whether to keep the temperature and the flux.
     progress
@@ -153,7 +151,8 @@ def solve_quietly(
     with geometry.ranks.together():
         options = given_options(method, options)
         request = checked_request(geometry, props, method, direction, tol, fields, progress)
-        return answer(request, method, options)
+        result = answer(request, method, options)
+        return within_reach(result, geometry) if tol is None else result
 
 
 def answer(given: Request[Geometry], method: Method, options: dict[str, Any]) -> Result:
@@ -164,8 +163,13 @@ def answer(given: Request[Geometry], method: Method, options: dict[str, Any]) ->
         method = distributed_method(request, method, options)
     attempts = []
     for name in candidates(method, request, options):
-        attempts.append(package(name).solve(request, **options))
-        if attempts[-1].converged or not getattr(package(name), "HAS_FALLBACK", False):
+        try:
+            attempts.append(package(name).solve(request, **options))
+        except (InputError, ConvergenceError):
+            if not attempts:
+                raise
+            break  # a rough answer is better than none
+        if attempts[-1].converged or not worth_another(name, request):
             break
     result = attempts[-1] if attempts[-1].converged else min(attempts, key=relative_error)
     if not all(math.isfinite(result.tensor[i, i]) for i in request.directions):
@@ -201,7 +205,10 @@ def checked_request(
     directions = tuple(range(geometry.dim))
     if direction is not None:
         directions = (checks.axis_index("direction", direction, geometry.dim),)
-    tol = _tolerance(tol, geometry, method)
+    if tol is None:
+        fixed = with_fixed_tensors(Request(geometry, properties, directions, math.nan))
+        tol = default_tol(fixed.geometry, fixed.properties, method)
+    tol = checks.number("tol", tol, units.DIMENSIONLESS, above=0, below=1)
     if progress is not None:
         progress = checks.flag("progress", progress)
     if geometry.ranks.rank > 0:
@@ -249,17 +256,6 @@ def as_image(given: object, caller: str) -> Image:
         way_out = " Use cell.to_image(shape)." if isinstance(geometry, Cell) else ""
         raise InputError(f"{caller} takes an Image, not a {type(geometry).__name__}.{way_out}")
     return geometry
-
-
-def _tolerance(tol: float | None, geometry: Geometry, method: str) -> float:
-    if tol is not None:
-        return checks.number("tol", tol, units.DIMENSIONLESS, above=0, below=1)
-    if isinstance(geometry, Image) and geometry.is_smooth:
-        return 2e-2
-    if not isinstance(geometry, Cell):
-        return 1e-6
-    own = None if method == "auto" else getattr(package(method), "CELL_TOL", None)
-    return float((own or _CELL_TOL)[geometry.dim])
 
 
 def _cautions(geometry: Geometry) -> tuple[str, ...]:

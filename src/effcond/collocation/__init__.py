@@ -1,8 +1,8 @@
 """Periodic cells of circles, and cells of spheres, by harmonic series matched on their surfaces."""
 
-from effcond.collocation.method import objection, solve, suits
+from effcond.collocation.method import default_tol, objection, solve, suits
 
-__all__ = ["objection", "solve", "suits"]
+__all__ = ["default_tol", "objection", "solve", "suits"]
 
 # If it misses tol, "auto" tries the next method too: in a tight gap elements may do better.
 HAS_FALLBACK = True

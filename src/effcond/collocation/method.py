@@ -28,6 +28,8 @@ from effcond.support.types import Array, Scheme
 
 _SMALLEST = 1e-9  # sum of two radii, in sides of the cell; below it the lattice sums can overflow
 _FEW = 4  # spheres up to which elements are quick too
+_CHEAP_CONTACTS = 2e-2  # the tol that they meet at their lowest degrees
+_QUICK_SERIES = 250  # spheres that the series solve to 1e-3 in some seconds
 _REACHED = 3e-3  # the tol that contacts nearly always meet
 # By dimension: the particles up to which a solve at fixed `points` is compared with a converged
 # one, and the tolerance of that. It then takes a second or so.
@@ -84,6 +86,22 @@ def suits(geometry: Cell, properties: PhaseTable, tol: float) -> bool:
         return False
     particles = _particles(balls, geometry, properties)
     return particles is None or _scheme(particles).suits(particles, tol)
+
+
+def default_tol(cell: Cell, properties: PhaseTable) -> float | None:
+    """That of the resistors at the contacts, for spheres that touch or whose series are slow."""
+    given = Balls.of(cell)
+    if cell.dim == 2 or given is None or objection(cell, properties):
+        return None
+    balls = mirrored(given)
+    if _touch(balls):
+        return _CHEAP_CONTACTS
+    particles = _particles(balls, cell, properties)
+    if particles is None or len(balls.radii) <= _FEW:
+        return None
+    # Series that could reach 1e-6 need only half of the highest order for the usual 1e-3.
+    quick = len(particles) <= _QUICK_SERIES and _scheme(particles).suits(particles, 1e-6)
+    return None if quick else _CHEAP_CONTACTS
 
 
 def solve(

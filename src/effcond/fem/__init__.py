@@ -3,17 +3,14 @@
 from functools import partial
 from typing import Any, Literal
 
-import numpy as np
-
 from effcond.errors import InputError
 from effcond.fem.one_way import with_exact_zeros
 from effcond.geometry.analysis.clearances import Clearance
-from effcond.geometry.analysis.particles import separate_particles
+from effcond.geometry.analysis.particles import many_particles, separate_particles, sphere_count
 from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
 from effcond.geometry.mesh import Mesh
-from effcond.geometry.shapes.base import Shape
 from effcond.properties import PhaseTable
 from effcond.request import Request
 from effcond.result import Result
@@ -21,8 +18,9 @@ from effcond.support import checks
 
 # The quadratic cells that have nodes on their corners and edges only.
 _SERENDIPITY = ("quad8", "hexahedron20", "wedge15", "triangle6", "tetra10")
-# Spheres whose elements take seconds at the default tol, and minutes and gigabytes.
-_FEW, _MANY = 8, 100
+# The spheres that the elements solve in under a minute at a loose tol. They take more where the tol
+# is so tight that no other method would meet it.
+_MOST, _MOST_IF_TIGHT, _TIGHT = 40, 100, 1e-3
 
 
 def solve(
@@ -86,22 +84,33 @@ def _check_serendipity(geometry: Geometry, order: int | None) -> None:
 
 def suits(geometry: Geometry, properties: PhaseTable, tol: float) -> bool:
     """Whether a fitted mesh is a better choice than the network's grids."""
-    if not isinstance(geometry, Cell) or geometry.dim == 2 or len(geometry.inclusions) < 2:
+    if not (isinstance(geometry, Cell) and _is_large(geometry)):
         return True
+    return not too_slow(geometry, tol) and (tol < _TIGHT or not separate_particles(geometry))
+
+
+def too_slow(geometry: Geometry, tol: float) -> str | None:
+    """Why "auto" should not even try the elements, or None."""
+    if not (isinstance(geometry, Cell) and _is_large(geometry)):
+        return None
+    if sphere_count(geometry) <= (_MOST_IF_TIGHT if tol <= _TIGHT else _MOST):
+        return None
+    return (
+        f"its mesh of {len(geometry.inclusions)} such shapes would take minutes and gigabytes "
+        '(to try, name it: method="fem", tol=0.02)'
+    )
+
+
+def default_tol(cell: Cell, properties: PhaseTable) -> float | None:
+    """On many shapes, one that takes seconds and not minutes."""
+    return 2e-2 if _is_large(cell) else None
+
+
+def _is_large(cell: Cell) -> bool:
+    """Whether a cell has many shapes, other than boxes that a small grid of bricks can follow."""
     from effcond.meshing import grids
 
-    if grids.fits(geometry) and not grids.crowded(geometry):
-        return True
-    spheres = sum(map(_cost, geometry.inclusions))
-    if spheres <= _FEW or spheres > _MANY:
-        return spheres <= _FEW
-    return tol < 1e-3 or not separate_particles(geometry)
-
-
-def _cost(shape: Shape) -> float:
-    """About how many spheres need as many elements as this shape does."""
-    lengths = np.linalg.norm(shape.semi_axis_vectors(), axis=0)
-    return float(lengths.max() / lengths.min()) ** 0.5
+    return many_particles(cell) and not (grids.fits(cell) and not grids.crowded(cell))
 
 
 def unresolved(cell: Cell, properties: PhaseTable) -> list[Clearance]:

@@ -4,6 +4,7 @@ from typing import Any, get_args
 
 from effcond.errors import InputError
 from effcond.geometry.analysis.clearances import Clearance
+from effcond.geometry.analysis.particles import many_particles
 from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
@@ -16,9 +17,8 @@ from effcond.result import Result
 from effcond.support import checks
 from effcond.support.types import LinearSolver
 
-__all__ = ["objection", "solve", "unresolved"]
+__all__ = ["default_tol", "objection", "solve", "unresolved"]
 
-CELL_TOL = {2: 1e-3, 3: 1e-2}  # the default for a Cell, by dimension: a network converges slowly
 TAKES_PARTLY_PERIODIC = True
 
 
@@ -44,6 +44,11 @@ def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
             "meet, and give a film as an interface_resistance)"
         )
     return None
+
+
+def default_tol(cell: Cell, properties: PhaseTable) -> float:
+    """A network converges slowly, and the more so the more particles share its grid."""
+    return 5e-2 if many_particles(cell) else {2: 1e-3, 3: 1e-2}[cell.dim]
 
 
 def unresolved(cell: Cell, properties: PhaseTable) -> list[Clearance]:

@@ -1,5 +1,6 @@
-"""Whether a cell is one of separate particles, and which of them lie close."""
+"""Whether a cell is one of separate particles, or of many, and which of them lie close."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -12,10 +13,24 @@ from effcond.support.types import Array
 if TYPE_CHECKING:
     from effcond.geometry.cell import Cell
 
+_FEW = 8
+_COUNTED = 200  # shapes whose proportions are looked at; any more are many in any case
 _FLAT_GAP = 1e-7  # of the cell: shapes with flat faces that come closer may share an area
 _THINNEST_COAT = 1e-9  # of a semi-axis: rounding blurs a thinner one by more than 1e-7
 _DIGITS = 11  # centers that agree to this many decimals of the cell may be the same
 _LONGEST = 3  # sides of the cell that a particle may span; the pairs grow with its sixth power
+
+
+def sphere_count(cell: "Cell") -> float:
+    """About how many spheres are as hard to solve as a cell's shapes. Slender ones count more."""
+    lengths = [np.linalg.norm(s.semi_axis_vectors(), axis=0) for s in cell.inclusions[:_COUNTED]]
+    counted = sum(math.sqrt(own.max() / own.min()) for own in lengths)
+    return counted + max(len(cell.inclusions) - _COUNTED, 0)
+
+
+def many_particles(cell: "Cell") -> bool:
+    """Whether a 3-D cell has more particles than fitted elements solve in seconds."""
+    return cell.dim == 3 and len(cell.inclusions) > 1 and sphere_count(cell) > _FEW
 
 
 def separate_particles(cell: "Cell") -> bool:

@@ -9,6 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from effcond.convergence import WINDOW, Refinement, uneven_error
+from effcond.errors import InputError
+from effcond.geometry.analysis.particles import many_particles
 from effcond.geometry.cell import Cell
 from effcond.grid.kirchhoff import ROUNDING_ADVICE
 from effcond.grid.solver_choice import pick_solver
@@ -23,6 +25,9 @@ from effcond.support.types import Array
 # Safety factor on the change from adding thin layers in parallel with the links, which is only the
 # first-order part of their effect.
 _LAYER_SAFETY = 2
+# Contacts that can change the answer by this many times its value on the first window's last grid
+# can still change it by more than its value on the finest.
+_HOPELESS = 3
 
 
 def solve_once(request: Request[Cell], divisions: tuple[int, ...], solver: str) -> Answer:
@@ -96,26 +101,50 @@ class _CellRefinement(Refinement[Grid]):
         error = uneven_error([answer.tensor for answer in self.answers], noise) + noise
         narrowest = 2 * grids.widest_step(grid)
         error += errors.small_shape_error(cell, properties, narrowest, np.nanmax(tensor))
-        return Answer(tensor, error + errors.staircase_error(cell, properties, grid))
+        limit = Answer(tensor, error + errors.staircase_error(cell, properties, grid))
+        if len(self.levels) == WINDOW and many_particles(cell):
+            self._refuse_if_hopeless(tensor)
+        return limit
+
+    def _refuse_if_hopeless(self, tensor: Array) -> None:
+        """Refuse now if the contacts decide the answer, and no affordable grid follows them."""
+        cell, properties = self.request.geometry, self.request.properties
+        finest = self.levels[-1]
+        for grid in grids.grid_sequence(cell):
+            if not grids.affordable(tuple(map(len, grid)), self.solver):
+                break
+            finest = grid
+        if not errors.may_touch(cell, properties, finest):
+            return
+        by_contacts = self._by_contacts(tensor).diagonal()
+        if (by_contacts > _HOPELESS * tensor.diagonal()).any():
+            raise InputError(
+                "method='network' cannot treat this: its error would be larger than its answer, "
+                "since the particles overlap or cross a wall, and its grids cannot follow their "
+                'contacts. Use method="fem", tol=0.02, which takes minutes on 50 particles; or '
+                'solve the voxels of cell.to_image(200).smooth(contacts="real").'
+            )
 
     def checked(self, limit: Answer) -> Answer:
         """Solve again with the layers that hold no node, and with point contacts cut and joined."""
         links, network, error = self.links, self.network, limit.error
-
-        def change(changed: CellNetwork) -> Array:
-            return abs(self._solve(changed).energy - limit.tensor)
-
         if any(g.any() for g in links.hidden):
-            error = error + _LAYER_SAFETY * change(network.with_links(links.hidden))
+            layered = self._solve(network.with_links(links.hidden)).energy
+            error = error + _LAYER_SAFETY * abs(layered - limit.tensor)
             # Where no heat gets through, such layers may yet be the channels that carry it.
             blocked = np.flatnonzero(limit.tensor.diagonal() == 0)
             error[blocked, blocked] += links.unit * max(g.max() for g in links.hidden)
-        properties = self.request.properties
-        for changed in errors.opened_and_closed(
-            network.cell, properties, network.grid, network.links
+        return replace(limit, error=np.maximum(error, self._by_contacts(limit.tensor)))
+
+    def _by_contacts(self, tensor: Array) -> Array:
+        """How much the tensor changes when point contacts are cut, or joined."""
+        network, largest = self.network, np.zeros_like(tensor)
+        for links in errors.opened_and_closed(
+            network.cell, self.request.properties, network.grid, network.links
         ):
-            error = np.maximum(error, change(replace(network, links=changed)))
-        return replace(limit, error=error)
+            changed = self._solve(replace(network, links=links)).energy
+            largest = np.maximum(largest, abs(changed - tensor))
+        return largest
 
     def _solve(self, network: CellNetwork, keep: tuple[int, ...] = ()) -> Response[Array]:
         tol = max(self.tol / 100, 1e-12)  # so that the solves do not blur the steps between grids

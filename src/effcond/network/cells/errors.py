@@ -162,7 +162,7 @@ def opened_and_closed(
     the opening and the closing of mathematical morphology (Serra, 1982), which leave a smooth
     interface where it is.
     """
-    if not _may_touch(cell, properties, grid):
+    if not may_touch(cell, properties, grid):
         return
     near = _near_two(cell, grid)
     if not near.any():
@@ -177,7 +177,7 @@ def opened_and_closed(
         yield changed
 
 
-def _may_touch(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...]) -> bool:
+def may_touch(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...]) -> bool:
     """Whether phases of high contrast may meet in a way that this grid does not resolve."""
     k = properties.principal
     if (k.max(axis=0) <= _MODERATE_CONTRAST * k.min(axis=0)).all():
