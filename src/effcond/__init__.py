@@ -18,6 +18,7 @@ from effcond.geometry.builders.arrays import (
 )
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
+from effcond.geometry.implicit import Implicit
 from effcond.geometry.shapes.balls import Circle, Sphere
 from effcond.geometry.shapes.boxes import Box, Rectangle
 from effcond.geometry.shapes.cylinder import Cylinder
@@ -31,6 +32,7 @@ if _typing.TYPE_CHECKING:
     from effcond.archive import load, save
     from effcond.archive.cards import write_card
     from effcond.geometry.builders.beds import packed_spheres
+    from effcond.geometry.builders.lattices import foam, tpms
     from effcond.geometry.builders.meshes import box_mesh, disc_mesh, rectangle_mesh, sector_mesh
     from effcond.geometry.builders.packings import (
         random_cylinders,
@@ -44,6 +46,7 @@ if _typing.TYPE_CHECKING:
     from effcond.io.images import read_image
     from effcond.io.meshes import read_mesh
     from effcond.io.particles import read_particles
+    from effcond.io.surfaces import read_surface
     from effcond.study import (
         ensemble,
         find_fibers,
@@ -67,6 +70,7 @@ __all__ = [
     "Ellipse",
     "Ellipsoid",
     "Image",
+    "Implicit",
     "InputError",
     "Mesh",
     "Polygon",
@@ -82,6 +86,7 @@ __all__ = [
     "effective_conductivity",
     "ensemble",
     "find_fibers",
+    "foam",
     "heat",
     "hexagonal_array",
     "inverse",
@@ -98,6 +103,7 @@ __all__ = [
     "read_image",
     "read_mesh",
     "read_particles",
+    "read_surface",
     "rectangle_mesh",
     "rectangular_array",
     "resistor_network",
@@ -109,6 +115,7 @@ __all__ = [
     "subvolumes",
     "sweep",
     "tortuosity",
+    "tpms",
     "weave",
     "write_card",
 ]
@@ -129,6 +136,9 @@ _LAZY = {
     "random_spheroids": "geometry.builders.packings",
     "load": "archive",
     "save": "archive",
+    "foam": "geometry.builders.lattices",
+    "tpms": "geometry.builders.lattices",
+    "read_surface": "io.surfaces",
     "weave": "geometry.builders.weaves",
     "read_image": "io.images",
     "read_mesh": "io.meshes",

@@ -107,16 +107,16 @@ def _progress(limit: Answer) -> str:
 
 
 def linear_limit(
-    shapes: Sequence[tuple[int, ...]], answers: Sequence[Answer], step_share: float
+    shapes: Sequence[tuple[int, ...]], answers: Sequence[Answer], step_share: float, rate: float = 1
 ) -> tuple[Array, Array, Array]:
     """The line through the last three grids' answers at zero spacing, and its two errors.
 
     Those are the solver's and the grid's. The latter counts ``step_share`` of the step from the
-    finest grid to the limit.
+    finest grid to the limit. The line is against the spacing to the power ``rate``.
     """
     tensors = np.array([answer.tensor for answer in answers[-3:]])
     errors = np.array([answer.error for answer in answers[-3:]])
-    spacing = np.array([max(shapes[-1]) / max(shape) for shape in shapes[-3:]])
+    spacing = np.array([max(shapes[-1]) / max(shape) for shape in shapes[-3:]]) ** rate
     if spacing[0] == 1:  # one voxel
         return tensors[-1], errors[-1], 0 * errors[-1]
     weights = np.linalg.pinv(np.vander(spacing, 2))[-1]

@@ -12,6 +12,8 @@ import numpy as np
 
 import effcond as ec
 from effcond import heat
+from effcond.geometry.builders.lattices import Foam, MinimalSurface
+from effcond.geometry.triangles import Triangles
 
 PROPS = {"matrix": 1.0, "inclusion": 10.0}
 
@@ -67,11 +69,17 @@ def samples():
         ec.Ellipsoid((0.8, 0.8, 0.2), (0.1, 0.05, 0.15), rotation=turn),
         ec.Cylinder((0.1, 0.8, 0.6), (0.3, 0.9, 0.9), 0.05),
     ]
+    faces = np.array([[0, 2, 1], [0, 1, 3], [1, 2, 3], [2, 0, 3]])
+    tetrahedron = Triangles(np.eye(4, 3, -1), faces, oriented=True)
     return parts() | {
         "2-D cell": ec.Cell((1, 1), flat, periodic=False),
         "3-D cell": ec.Cell(1, solid),
         "bond line": ec.Cell(1, solid, periodic=(True, True, False)),
         "powder": ec.Powder(20e-6, d90=50e-6),
+        "gyroid": ec.Implicit(MinimalSurface("gyroid", False, 1.0, 0.3), (1, 1, 1)),
+        "foam": ec.Implicit(Foam(np.zeros((1, 3)), True, 1.0, 0.1), (1, 1, 1)),
+        "weave": ec.weave(pitch=1, yarn_width=0.9, yarn_thickness=0.2),
+        "surface": ec.Implicit(tetrahedron, (1, 2, 3), periodic=False, orientation=(0, 0, 1)),
         "gray image": gray,
         "segmented image": gray.segment(classes=3),
         "smooth image": gray.segment(100).smooth(),

@@ -26,6 +26,7 @@ from effcond.geometry.balls import Balls
 from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
+from effcond.geometry.implicit import Implicit
 from effcond.properties import PhaseTable
 from effcond.properties.pairs import PairTable
 from effcond.request import Request
@@ -84,7 +85,7 @@ def candidates(
         unasked = request.tol if wanted != [name] else None
         return objection(name, geometry, properties, unasked)
 
-    order = METHODS_FOR_IMAGES if isinstance(geometry, Image) else METHODS
+    order = METHODS_FOR_IMAGES if isinstance(geometry, Image | Implicit) else METHODS
     wanted = [method] if method != "auto" else list(order)
     if options:
         wanted = [name for name in METHODS if set(options) <= set(_option_names(name))]

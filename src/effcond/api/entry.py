@@ -18,6 +18,7 @@ from effcond.geometry.base import Geometry, GeometryLike
 from effcond.geometry.cell import Cell
 from effcond.geometry.grains import Grains
 from effcond.geometry.image import Image
+from effcond.geometry.implicit import Implicit
 from effcond.properties import PhaseTable
 from effcond.request import Request
 from effcond.result import Result, relative_error
@@ -253,7 +254,7 @@ def as_image(given: object, caller: str) -> Image:
     """`as_geometry`, for a function that needs voxels."""
     geometry = as_geometry(given)
     if not isinstance(geometry, Image):
-        way_out = " Use cell.to_image(shape)." if isinstance(geometry, Cell) else ""
+        way_out = " Use its to_image(shape)." if isinstance(geometry, Cell | Implicit) else ""
         raise InputError(f"{caller} takes an Image, not a {type(geometry).__name__}.{way_out}")
     return geometry
 

@@ -12,6 +12,7 @@ from effcond.geometry.base import Geometry
 from effcond.geometry.blocks import facets
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
+from effcond.geometry.implicit import Implicit
 from effcond.geometry.mesh import Mesh
 from effcond.properties import PhaseTable, Properties
 from effcond.properties.pairs import PairTable
@@ -59,6 +60,8 @@ def _neighbors(geometry: Geometry) -> Iterator[Array]:
     """Batches of pairs (m, 2) of phases that share a surface."""
     if isinstance(geometry, Cell):
         yield from meeting_phases(geometry)
+    elif isinstance(geometry, Implicit):
+        yield np.array([[0, 1]])
     elif isinstance(geometry, Image):
         from effcond.linalg.lattice import outside
 

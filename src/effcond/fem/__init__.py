@@ -10,6 +10,7 @@ from effcond.geometry.analysis.particles import many_particles, separate_particl
 from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
+from effcond.geometry.implicit import Implicit
 from effcond.geometry.mesh import Mesh
 from effcond.properties import PhaseTable
 from effcond.request import Request
@@ -61,6 +62,10 @@ def _solve(
         from effcond.fem.images import solve_image
 
         return request.result("fem", solve_image(request, order or 1))
+    if isinstance(request.geometry, Implicit):
+        from effcond.fem.images.laminates import solve_implicit
+
+        return request.result("fem", solve_implicit(request, order or 1))
     from effcond.fem.meshes import solve_mesh
 
     return request.result("fem", solve_mesh(request))

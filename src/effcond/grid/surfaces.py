@@ -13,6 +13,7 @@ import numpy as np
 
 from effcond.convergence import Refinement, linear_limit
 from effcond.geometry.base import Geometry
+from effcond.geometry.crossings import Trace
 from effcond.geometry.image import Image
 from effcond.geometry.labels import census
 from effcond.linalg.lattice import along
@@ -69,6 +70,7 @@ class Sampled:
     voxel: tuple[float, ...]
     periodic: bool
     orientation: Array | None = None  # as an image's
+    trace: Trace | None = None  # of an exact surface between two phases, however thin they are
 
     def staircase(self, table: PhaseTable) -> tuple[Image, PhaseTable]:
         """The nodes as a plain image, and the rows of the table for the phases that it has."""
@@ -244,15 +246,18 @@ def extrapolate(
     ``solve`` gives the answer on a grid of any shape, for which it lays `sample` over some
     `Surfaces` and calls the scheme. Those surfaces take up ``held`` bytes.
     """
-    grids = _GridRefinement(solve, shape, scheme, tol, held)
+    ends = levels(shape, scheme, held)
+    grids = GridRefinement(solve, shape, scheme, tol, range(ends.start - 2, ends.stop))
     found = grids.run()
     assert found.solver_error is not None
     errors = found.solver_error, found.error - found.solver_error
     return Limit(found.tensor, *errors, grids.results, meets(found.tensor, found.error, tol))
 
 
-class _GridRefinement(Refinement[int]):
+class GridRefinement(Refinement[int]):
     """The levels are those of `refined`."""
+
+    rate = 1.0  # the power of the spacing with which the error is taken to fall
 
     def __init__(
         self,
@@ -260,12 +265,11 @@ class _GridRefinement(Refinement[int]):
         shape: Shape,
         scheme: Scheme,
         tol: float,
-        held: float,
+        allowed: range,
     ) -> None:
         super().__init__(tol)
         self.solve_grid, self.shape, self.scheme = solve, shape, scheme
-        ends = levels(shape, scheme, held)
-        self.waiting = iter(range(ends.start - 2, ends.stop))
+        self.waiting = iter(allowed)
         self.results: dict[Shape, Answer] = {}
 
     def next_level(self) -> int | None:
@@ -278,8 +282,13 @@ class _GridRefinement(Refinement[int]):
         return self.results[grid]
 
     def limit(self) -> Answer:
-        shapes = [refined(self.shape, level) for level in self.levels]
-        tensor, by_solver, by_grid = linear_limit(shapes, self.answers, self.scheme.step_share)
+        return self.limit_of(slice(None))
+
+    def limit_of(self, some: slice) -> Answer:
+        """The limit that some of the grids point to."""
+        shapes = [refined(self.shape, level) for level in self.levels[some]]
+        answers, share = self.answers[some], self.scheme.step_share
+        tensor, by_solver, by_grid = linear_limit(shapes, answers, share, self.rate)
         if self.levels[-1] < 0:
             by_grid *= UNDERSAMPLED
         return Answer(tensor, by_solver + by_grid, solver_error=by_solver)

@@ -10,6 +10,7 @@ import numpy as np
 from effcond.geometry.cell import Cell
 from effcond.geometry.fields import Field, GridField, ReactingField
 from effcond.geometry.image import Image
+from effcond.geometry.implicit import Implicit
 from effcond.geometry.mesh import Mesh
 from effcond.geometry.reference.nodal import ELEMENTS
 from effcond.io.vtk.dataset import grid_cells, grid_points
@@ -102,6 +103,8 @@ def _phase_index(values: Field, geometry: Any) -> Array | None:
         return np.concatenate([block.region for block in geometry.blocks]) if same else None
     if isinstance(geometry, Cell):
         return geometry.phase_at(_centers(values))
+    if isinstance(geometry, Implicit) and isinstance(values, GridField):
+        return geometry.phases_on(values.axes).ravel(order="F")
     if not isinstance(geometry, Image):
         return None
     if (

@@ -4,21 +4,21 @@ import re
 from pathlib import Path
 
 from effcond.errors import InputError
-from effcond.geometry.cell import Cell
-from effcond.geometry.image import Image
-from effcond.geometry.mesh import Mesh
-from effcond.io import images, meshes, particle_formats, particles
+from effcond.geometry.base import Geometry
+from effcond.io import images, meshes, particle_formats, particles, surfaces
 from effcond.io.image_formats.opening import format_of
 from effcond.io.mesh_formats import hdf5, nastran, via_meshio
 from effcond.io.source import PathLike, as_path, existing_file, reading
 from effcond.io.vtk.files import read_dataset
 
 
-def read_geometry(path: PathLike) -> Image | Mesh | Cell:
+def read_geometry(path: PathLike) -> Geometry:
     """The image, mesh or dump in a file, or the slices in a folder, with every default."""
     file = as_path(path)
     if not file.is_file():
         return images.read_image(file)
+    if file.suffix.lower() == ".stl":  # an OBJ or a PLY file may as well be a plane mesh
+        return surfaces.read_surface(file)
     with reading(existing_file(file)):
         with file.open("rb") as stream:
             start = stream.read(4096)

@@ -10,6 +10,7 @@ from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.fields import Field, GridField
 from effcond.geometry.image import Image
+from effcond.geometry.implicit import Implicit
 from effcond.geometry.mesh import Mesh
 from effcond.io.frames import frame_of, in_3d, numbered_phases
 from effcond.io.vtk.xml_writer import CODES
@@ -33,11 +34,13 @@ def of_field(field: Field, geometry: Geometry | None) -> Any:
 
 def of_geometry(geometry: Geometry) -> Any:
     """With ``phase``; or for an image of gray values or conductivities, with ``values``."""
+    shape = tuple(max(8, round(VOXELS * side / max(geometry.size))) for side in geometry.size)
+    if isinstance(geometry, Implicit):
+        geometry = geometry.to_image(shape)
     if isinstance(geometry, Mesh):
         dataset = _unstructured(geometry.points, [(b.kind, b.nodes) for b in geometry.blocks])
         index = np.concatenate([block.region for block in geometry.blocks])
     elif isinstance(geometry, Cell):
-        shape = tuple(max(8, round(VOXELS * side / max(geometry.size))) for side in geometry.size)
         dataset = _voxels(shape, geometry.size)
         index = voxelization.phases_of_owners(geometry)[voxelization.owners(geometry, shape)]
     else:

@@ -8,6 +8,7 @@ from effcond.geometry.analysis.particles import many_particles
 from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
+from effcond.geometry.implicit import Implicit
 from effcond.network import cells, images, particles
 from effcond.network.cells import errors
 from effcond.network.cells.grids import unresolved_layer
@@ -17,15 +18,15 @@ from effcond.result import Result
 from effcond.support import checks
 from effcond.support.types import LinearSolver
 
-__all__ = ["default_tol", "objection", "solve", "unresolved"]
+__all__ = ["default_tol", "objection", "solve", "suits", "unresolved"]
 
 TAKES_PARTLY_PERIODIC = True
 
 
 def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
     """Why a network cannot treat this input, or None."""
-    if not isinstance(geometry, Cell | Image):
-        return "it takes a Cell or an Image"
+    if not isinstance(geometry, Cell | Image | Implicit):
+        return "it takes a Cell, an Image or an Implicit"
     if particles.takes(geometry, properties):
         return None
     if len(set(geometry.periodic_axes)) > 1:
@@ -56,6 +57,15 @@ def unresolved(cell: Cell, properties: PhaseTable) -> list[Clearance]:
     return [] if particles.takes(cell, properties) else errors.unresolved(cell)
 
 
+def suits(geometry: Geometry, properties: PhaseTable, tol: float) -> bool:
+    """Whether links are a better choice than elements, which follow a lattice's struts better."""
+    if not isinstance(geometry, Implicit):
+        return True
+    from effcond.grid.implicit import is_skeleton
+
+    return not is_skeleton(geometry, properties)
+
+
 def solve(
     request: Request[Any],
     *,
@@ -80,6 +90,13 @@ def solve(
                 'grid. Leave it out, or use method="bounds" with refine= to see their error.'
             )
         answer = images.solve_image(request, solver)
+    elif isinstance(geometry, Implicit):
+        if resolution is not None:
+            raise InputError(
+                "resolution= is for a Cell: the grids of an Implicit follow from tol. For one "
+                "fixed grid, solve geometry.to_image(shape)."
+            )
+        answer = images.solve_implicit(request, solver)
     elif resolution is None:
         kind = particles if particles.takes(geometry, properties) else cells
         answer = kind.solve_refined(request, solver)

@@ -9,7 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from effcond.geometry.base import Geometry
+from effcond.geometry.crossings import flat_index
 from effcond.geometry.image import Image
+from effcond.geometry.implicit import Implicit
 from effcond.grid.kirchhoff import ROUNDING_ADVICE, conduct
 from effcond.grid.solver_choice import bytes_needed, settle_solver
 from effcond.grid.surfaces import Sampled, Shape, refined
@@ -38,6 +40,15 @@ def solve_image(request: Request[Image], solver: str) -> Answer:
     return replace(
         answer, energy_with=lambda changed: voxel_network(image, changed).energy(temperature, load)
     )
+
+
+def solve_implicit(request: Request[Implicit], solver: str) -> Answer:
+    """The conductivity of a solid with an exact surface."""
+    from effcond.grid import implicit
+
+    shape = implicit.first_shape(request.geometry, CutLinks.most_nodes)
+    resolving = implicit.Resolving(rate=1, walls=False, gap=0)
+    return implicit.solve_implicit(request, CutLinks.of(shape, solver), resolving)
 
 
 def _solve(
@@ -91,6 +102,8 @@ class CutLinks:
     def solve(self, grid: Sampled, request: Request[Geometry]) -> Answer:
         image, table = grid.staircase(request.properties)
         network = cut_network(image, table, grid)
+        if grid.trace is not None:
+            network = with_thin_layers(network, grid, request.properties)
         return _solve(request.but(keep_energy=False), image, network, self.solver)[0]
 
 
@@ -131,6 +144,37 @@ def cut_network(image: Image, table: PhaseTable, grid: Sampled) -> Network:
 
     contrast = voxels.contrast * (2 / LEAST_COSINE if table.resistance.any() else 2)
     return replace(voxels, fill=fill, contrast=contrast)
+
+
+def with_thin_layers(network: Network, grid: Sampled, table: PhaseTable) -> Network:
+    """Add to each link the layers that lie between its two ends, or between a node and a plate."""
+    assert grid.trace is not None
+    factors = []
+    with np.errstate(divide="ignore", over="ignore"):
+        resistivity = 1 / table.principal.T
+    for axis, h in enumerate(grid.voxel):
+        links, shape = grid.trace.links(axis, grid.periodic), grid.index.shape
+        hidden = (links.count % 2 == 0) | (links.length < 1)
+        line, layer, length, solid, _, cosine, _ = (column[hidden] for column in links)
+        own = grid.index.take(flat_index(line, layer.clip(0, shape[axis] - 1), shape, axis))
+        plain = length * resistivity[axis, own]
+        true = (length - solid) * resistivity[axis, 0] + solid * resistivity[axis, 1]
+        true += table.resistance[0, 1] / h / np.maximum(cosine, LEAST_COSINE)
+        places = list(np.unravel_index(line, shape[:axis] + shape[axis + 1 :]))
+        places.insert(axis, layer)
+        factor = np.divide(plain, true, out=np.zeros(len(true)), where=plain < np.inf)
+        factors.append((tuple(places), factor))
+
+    def fill(axis: int, out: Array) -> None:
+        network.fill(axis, out)
+        places, factor = factors[axis]
+        out[places] = out[places] * factor
+        if grid.periodic:
+            out[along(axis, -1)] = out[along(axis, 0)]
+
+    every = np.concatenate([factor for _, factor in factors])
+    contrast = max(network.contrast, 1 / every.min(where=every > 0, initial=1))
+    return replace(network, fill=fill, contrast=contrast, porous=network.porous or not every.all())
 
 
 def _unraveled(nodes: Array, shape: Shape) -> tuple[Array, ...]:

@@ -10,6 +10,7 @@ from effcond.errors import InputError
 from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
+from effcond.geometry.implicit import Implicit
 from effcond.geometry.mesh import Mesh
 from effcond.plot import canvas
 from effcond.plot.sections import Plane, Triangles, triangles
@@ -120,9 +121,14 @@ def _raster(geometry: Geometry, plane: Plane) -> Array:
     """The index of the phase on the pixels of a section."""
     if isinstance(geometry, Image):
         return plane.of(geometry.index, _centers(geometry))
-    assert isinstance(geometry, Cell)
     sides = plane.project(geometry.size)
     counts = np.maximum(np.rint(PIXELS * sides / sides.max()).astype(int), PIXELS // 10)
+    if isinstance(geometry, Implicit):
+        axes = [np.array([plane.at])] * geometry.dim
+        for axis, n, side in zip(plane.shown, counts, sides, strict=True):
+            axes[axis] = (np.arange(n) + 0.5) * side / n
+        return plane.of(geometry.phases_on(axes), tuple(axes))
+    assert isinstance(geometry, Cell)
     points = np.full((*counts, 3), plane.at)
     points[..., plane.shown] = (np.moveaxis(np.indices(counts), 0, -1) + 0.5) * sides / counts
     return geometry.phase_at(points.reshape(-1, 3)).reshape(counts)

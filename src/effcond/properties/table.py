@@ -10,6 +10,7 @@ from effcond.errors import InputError
 from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
+from effcond.geometry.implicit import Implicit
 from effcond.geometry.mesh import Mesh
 from effcond.properties.conductivity import Conductivity, Uniaxial, uniaxial_tensors
 from effcond.properties.given import as_properties
@@ -147,6 +148,8 @@ def _in_geometry(geometry: Geometry, name: Phase, k: Conductivity) -> tuple[Arra
     dim = geometry.dim
     if isinstance(k, float):
         return k * np.eye(dim), k, False
+    if isinstance(geometry, Implicit):  # its orientation is checked on a sample of points
+        geometry = geometry.to_image(16)
     if isinstance(k, Uniaxial):
         wants_axis = k.axis is None and k.along != k.across
         oriented = wants_axis and (dim == 3 or _orientation(geometry) is not None)
@@ -196,11 +199,12 @@ def _check_shapes(cell: Cell, name: Phase) -> None:
 
 
 def _check_orientation(geometry: Geometry, name: Phase, uniaxial: bool) -> None:
-    orientation, number = _orientation(geometry), geometry.phases.index(name)
+    orientation = _orientation(geometry)
     if orientation is None:
-        raise _no_axis(name, "", "an Image or a Mesh with orientation=")
+        raise _no_axis(name, "", "an Image, a Mesh or an Implicit with orientation=")
+    number = geometry.phases.index(name) if name in geometry.phases else -1
     if isinstance(geometry, Image):
-        unit, own = "voxel", geometry.index == number
+        unit, own = "voxel", np.equal(geometry.index, number)
     else:
         assert isinstance(geometry, Mesh)
         unit, own = "cell", np.concatenate([block.region == number for block in geometry.blocks])

@@ -17,6 +17,7 @@ EXTRAS = {
     "matplotlib": "plot",
     "pyvista": "view",
     "gmsh": "mesh",
+    "trimesh": "surface",
 }
 
 

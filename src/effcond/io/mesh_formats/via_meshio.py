@@ -62,7 +62,8 @@ def read(path: Path, name: str | None = None) -> RawMesh:
 
 def _check_readable(path: Path, name: str) -> None:
     if name in _OUTLINES:
-        raise InputError(f"{name.upper()} holds an outline, not cells; mesh its inside first")
+        way_out = "use read_surface" if name == "stl" else "mesh its inside first"
+        raise InputError(f"{name.upper()} holds an outline, not cells; {way_out}")
     if name in _NEED_HDF5:
         require("h5py")
     if name in _READ_ONCE and path.suffix != ".gz":
