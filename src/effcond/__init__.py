@@ -40,6 +40,7 @@ if _typing.TYPE_CHECKING:
         random_spheres,
         random_spheroids,
     )
+    from effcond.geometry.builders.polycrystals import polycrystal
     from effcond.geometry.builders.sizes import Powder
     from effcond.geometry.builders.weaves import weave
     from effcond.geometry.mesh import Mesh
@@ -94,6 +95,7 @@ __all__ = [
     "load",
     "models",
     "packed_spheres",
+    "polycrystal",
     "propagate",
     "published",
     "random_cylinders",
@@ -136,6 +138,7 @@ _LAZY = {
     "random_spheroids": "geometry.builders.packings",
     "load": "archive",
     "save": "archive",
+    "polycrystal": "geometry.builders.polycrystals",
     "foam": "geometry.builders.lattices",
     "tpms": "geometry.builders.lattices",
     "read_surface": "io.surfaces",

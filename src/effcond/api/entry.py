@@ -20,6 +20,7 @@ from effcond.geometry.grains import Grains
 from effcond.geometry.image import Image
 from effcond.geometry.implicit import Implicit
 from effcond.properties import PhaseTable
+from effcond.properties.grains import divided, rejoined
 from effcond.request import Request
 from effcond.result import Result, relative_error
 from effcond.support import checks, units
@@ -181,11 +182,12 @@ def answer(given: Request[Geometry], method: Method, options: dict[str, Any]) ->
     chosen = package(result.method)
     result = with_lost_clearances(result, request, chosen)
     result = with_rounded_faces(result, request, chosen)
-    shares = result.volume_fractions or given.geometry.volume_fractions  # smooth ones differ
+    # The fractions of smooth surfaces differ from those of their voxels.
+    shares = rejoined(result.volume_fractions) or given.geometry.volume_fractions
     seconds = max(request.geometry.ranks.gather(time.perf_counter() - started))
     return dataclasses.replace(
         result,
-        longitudinal=_longitudinal(request.geometry, request.properties, shares),
+        longitudinal=_longitudinal(given.geometry, given.properties, shares),
         volume_fractions=shares,
         cautions=(*result.cautions, *_cautions(given.geometry)),
         allowed=request.allowed,
@@ -290,8 +292,12 @@ def with_fixed_tensors(request: Request[Geometry]) -> Request[Geometry]:
     """Replace a `Uniaxial` phase that follows its shapes' axes by one phase for each axis.
 
     Those phases have fixed tensors, which every method can take, and are in perfect contact.
+    The grains of an image become phases too.
     """
     cell, table = request.geometry, request.properties
+    if isinstance(cell, Image) and cell.grains is not None:
+        image, table = divided(cell, table)
+        return request.but(geometry=image, properties=table)
     if not (isinstance(cell, Cell) and table.oriented.any()):
         return request
     grains = Grains.of(cell, [cell.phases[i] for i in np.flatnonzero(table.oriented)])

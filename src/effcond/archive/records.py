@@ -69,7 +69,7 @@ MESH_ATTRIBUTES = ("_from_shapes",)
 IMAGE_ATTRIBUTES = (
     *MESH_ATTRIBUTES,
     *("size_stated", "size_doubt", "_shades", "_direction_windows", "_of_crystals"),
-    *("gray", "thresholds", "thresholds_stated", "is_smooth", "contacts", "measured_fractions"),
+    *("gray", "grains", "thresholds", "thresholds_stated", "is_smooth", "contacts", "measured_fractions"),
 )
 
 
@@ -145,8 +145,9 @@ def _image(voxel: tuple[float, ...], periodic: bool, orientation: Any, **parts: 
     if "phases" in parts:
         named = Image._of_phases(image.labels, parts.pop("phases"), voxel, image)
         image = named._replaced(orientation=image.orientation)
-    if parts["gray"] is not None:
-        parts["gray"] = checks.frozen(parts["gray"].reshape(image.shape))
+    for name in ("gray", "grains"):
+        if parts.get(name) is not None:
+            parts[name] = checks.frozen(parts[name].reshape(image.shape))
     return _restored(image._replaced(_borrowed=False), IMAGE_ATTRIBUTES, parts)
 
 

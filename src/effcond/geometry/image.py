@@ -48,6 +48,9 @@ class Image(Geometry):
         The gray values that the labels were made from elsewhere: an array or an `Image`. They give
         the fibers' directions within tows. With it, ``labels`` may be an `Image` too. The spacing
         of either is kept.
+    grains
+        Whole numbers in the shape of ``labels``, one for each grain. An interface resistance of a
+        phase with itself then acts between its grains.
     axes
         What the array's axes are, if not x, y, z: ``"zyx"`` for a stack of pages.
     comm
@@ -71,6 +74,8 @@ class Image(Geometry):
     _direction_windows: tuple[DirectionWindow, ...] = ()
     gray: Array | None = None
     """The gray values that these labels were made from, or None."""
+    grains: Array | None = None
+    """The number of each voxel's grain, or None."""
     thresholds: tuple[float, ...] | None = None
     """The gray values at which `segment` cut, or None."""
     thresholds_stated: bool = False  # whether the user chose them
@@ -87,13 +92,15 @@ class Image(Geometry):
         periodic: bool = False,
         orientation: ArrayLike | None = None,
         gray: "ArrayLike | Image | None" = None,
+        grains: ArrayLike | None = None,
         axes: AxisOrder | None = None,
         comm: Communicator | None = None,
     ) -> None:
+        if comm is not None and (gray is not None or grains is not None):
+            raise not_distributed("gray=" if grains is None else "grains=")
         if gray is not None:
-            if comm is not None:
-                raise not_distributed("gray=")
             vars(self).update(vars(_with_gray(labels, gray, spacing, periodic, orientation, axes)))
+            vars(self)["grains"] = _checked_grains(grains, self.shape, axes)
             return
         if comm is not None:
             with (ranks := ranks_of(comm)).together():
@@ -119,6 +126,7 @@ class Image(Geometry):
             periodic=checks.flag("periodic", periodic),
             orientation=orientation,
             _of_crystals=of_crystals(orientation),
+            grains=_checked_grains(grains, array.shape, axes),
             _borrowed=borrowed,
         )
 
@@ -286,9 +294,9 @@ class Image(Geometry):
     def __getitem__(self, key: Key) -> "Image":
         """A crop, or with a whole number in ``key`` a 2-D section. The axes are x, y, z.
 
-        It keeps the spacing, the orientation and the gray values. It is periodic only if it
-        still holds a whole period. A step skips voxels and widens those that are left. The two
-        axes of a section become x and y, also for a tensor in ``props``.
+        It keeps the spacing, the orientation, the grains and the gray values. It is periodic only
+        if it still holds a whole period. A step skips voxels and widens those that are left. The
+        two axes of a section become x and y, also for a tensor in ``props``.
 
         Examples
         --------
@@ -304,7 +312,7 @@ class Image(Geometry):
         ]
         changes: dict[str, object] = {
             name: array[key]
-            for name in ("labels", "gray", "conductivity")
+            for name in ("labels", "gray", "grains", "conductivity")
             if (array := self.__dict__.get(name)) is not None
         }
         changes["measured_fractions"] = None  # they were of the whole
@@ -600,6 +608,23 @@ def _with_gray(
             f"not {checks.shown(values)}."
         )
     return image._replaced(gray=values, size_doubt=doubt)
+
+
+def _checked_grains(
+    grains: ArrayLike | None, shape: tuple[int, ...], axes: AxisOrder | None
+) -> Array | None:
+    """A read-only copy, in x, y, z order."""
+    if grains is None:
+        return None
+    array = _checked_array(grains)
+    whole = array.dtype.kind in "biu" or (array.dtype.kind == "f" and (array % 1 == 0).all())
+    if array.ndim == len(shape):
+        array = array.transpose(axis_order(axes, array.ndim))
+    if array.shape != shape or not whole:
+        raise InputError(
+            f"grains must be whole numbers in the shape of the labels, not {checks.shown(grains)}."
+        )
+    return checks.frozen(np.array(array, order="C"))
 
 
 def _sliced_axes(axes: Callable[[], Array], key: tuple[Entry, ...]) -> Array:

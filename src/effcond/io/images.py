@@ -3,6 +3,8 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from effcond.errors import InputError
 from effcond.geometry.image import Image, axis_order
 from effcond.io.angles import crystal_axes, holds_angles, may_be_angles
+from effcond.io.image_formats.arrays import hdf5
 from effcond.io.image_formats.colors import is_gray
 from effcond.io.image_formats.components import as_vectors, content, sample_of
 from effcond.io.image_formats.opening import open_scan
@@ -43,7 +46,8 @@ def read_image(
     the calibration of its values, and its picture area. Where it states no axes, x runs along the
     columns of a picture, y along its rows and z along the pages; x runs fastest in a raw file; and
     arrays stay as stored. A file of vectors alone gives an image with that `orientation`, labeled
-    1 where the vector is not zero and 0 elsewhere.
+    1 where the vector is not zero and 0 elsewhere. A DREAM.3D file gives its phases, its ``grains``
+    and in 3-D its rotations; ``dataset="Phases"`` gives the phases alone.
 
     Parameters
     ----------
@@ -161,7 +165,29 @@ def _read(
             periodic=periodic,
             orientation=vectors if orientation is None else orientation,
         )
+    if scan.name.endswith("/Phases") and request.dataset is None and ranks.size == 1:
+        image = _with_grains(image, source, scan.name, request)
     return image._replaced(size_doubt=stated and stated.doubt, _shades=shades)
+
+
+def _with_grains(image: Image, source: Path, phases: str, request: Request) -> Image:
+    """Add the grains and the rotations that DREAM.3D keeps beside the array ``phases``."""
+    group = phases.rpartition("/")[0]
+
+    def beside(name: str) -> Array:
+        scan = open_scan(source, replace(request, dataset=f"{group}/{name}"))[1]
+        with reading(source):
+            return scan.arranged(request.axes).values[:]
+
+    names = hdf5.names_in(source, group)
+    for name in sorted(names & {"FeatureIds", "GrainIds"})[:1]:
+        image = image._replaced(grains=checks.frozen(beside(name).reshape(image.shape)))
+    if "EulerAngles" in names and image.orientation is None and image.dim == 3:
+        # The matrices are bulky, and are made only if a phase is anisotropic.
+        axes = partial(crystal_axes, "EulerAngles", beside("EulerAngles"), 3)
+        image = image._replaced(_axes=axes, _of_crystals=True)
+        del vars(image)["orientation"]
+    return image
 
 
 def _own_slab(scan: Scan, ranks: Ranks) -> Scan:

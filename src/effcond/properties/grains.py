@@ -7,7 +7,6 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from effcond.errors import InputError
 from effcond.geometry.image import Image
@@ -18,22 +17,41 @@ from effcond.support.types import Array, Phase
 REACH = 2  # voxels over which a smooth surface is interpolated, and could join two grains
 
 
-def divided(image: Image, table: PhaseTable) -> tuple[Image, PhaseTable, list[Phase]]:
-    """Divide the phases whose grains matter. Also gives the phase that each new one is part of."""
+class Part(str):
+    """The name of some of a phase's grains."""
+
+    whole: Phase
+
+    @staticmethod
+    def of(whole: Phase, number: int) -> "Part":
+        part = Part(f"{whole} (grains {number})")
+        part.whole = whole
+        return part
+
+
+def rejoined(shares: dict[Phase, float]) -> dict[Phase, float]:
+    """The volume fractions of the phases as they were before `divided`."""
+    sums: dict[Phase, float] = {}
+    for name, share in shares.items():
+        whole = name.whole if isinstance(name, Part) else name
+        sums[whole] = sums.get(whole, 0.0) + share
+    return sums
+
+
+def divided(image: Image, table: PhaseTable) -> tuple[Image, PhaseTable]:
+    """Divide the phases whose grains matter: by a resistance, or to follow smooth boundaries."""
     matter = (table.within > 0) | (table.oriented & image.is_smooth)
     if image.grains is None or not matter.any():
-        return image, table, list(image.phases)
+        return image, table
     for name in set(image.measured_fractions or ()) & set(itertools.compress(table.names, matter)):
         raise InputError(f"smooth() cannot match a fraction= of {name!r}, which has grains.")
-    count = len(table.names)
     grains = np.where(matter[image.index], census(image.grains).index.astype(np.int64) + 1, 0)
     colors = _colors(grains, image.periodic, image.is_smooth)[grains]
-    parts = census(colors * count + image.index)
-    color, rows = np.divmod(parts.phases, count)
-    whole = [table.names[row] for row in rows]
+    parts = census(image.index.astype(np.int64) * (count := colors.max() + 1) + colors)
+    rows, color = np.divmod(parts.phases, count)
     names = tuple(
-        f"{name} (grains {i})" if matter[row] else name
-        for name, row, i in zip(whole, rows, color, strict=True)
+        Part.of(table.names[row], i) if matter[row] else table.names[row]
+        for row, i in zip(rows, color, strict=True)
     )
     taken = table.take(rows, names)
     alike = (rows == rows[:, None]) & (color != color[:, None])
@@ -42,11 +60,13 @@ def divided(image: Image, table: PhaseTable) -> tuple[Image, PhaseTable, list[Ph
         _census=Census(names, parts.counts, parts.index), grains=None, gray=None, thresholds=None
     )
     vars(parted).pop("labels", None)
-    return parted, replace(taken, resistance=resistance, within=np.zeros(len(rows))), whole
+    return parted, replace(taken, resistance=resistance, within=np.zeros(len(rows))) 
 
 
 def _colors(grains: Array, periodic: bool, smooth: bool) -> Array:
     """A small number for each grain that differs from its neighbors': greedy graph coloring."""
+    from scipy import sparse
+
     dim, count = grains.ndim, int(grains.max()) + 1
     steps = np.eye(dim, dtype=int)
     if smooth:

@@ -33,6 +33,15 @@ def datasets(file: Any) -> dict[str, Any]:
     return found
 
 
+def names_in(path: Path, group: str) -> set[str]:
+    """The members of a group of voxel data; none if the file is of another format or layout."""
+    if path.suffix.lower() not in SUFFIXES or not path.is_file():
+        return set()
+    with require("h5py").File(path, "r") as file:
+        members = file[group or "/"].items()
+        return {name for name, item in members if _holds_numbers(item) and hdf5_grids.grid_of(item)}
+
+
 def _holds_numbers(item: Any) -> bool:
     dataset = isinstance(item, require("h5py").Dataset)
     return dataset and item.shape is not None and item.dtype.kind in "biuf"
