@@ -114,7 +114,7 @@ def audit(first=5000, count=300):
         outcomes[name].append((held, result.error / result.value, bool(caught)))
         if "-v" in sys.argv or not held:
             print(
-                f"{seed} {name}: ratio {props['inclusion']:.3g}, R {props.interface_resistance:.2g}, "
+                f"{seed} {name}: k {props['inclusion']:.3g}, R {props.interface_resistance:.2g}, "
                 f"{result.method} on {result.info['grids'][-1]} is {miss / result.value:.2%} off, "
                 f"states {result.error / result.value:.2%}, {time.process_time() - start:.1f} s"
                 + ("" if held else " MISSED"),

@@ -33,12 +33,14 @@ def test_each_grain_as_a_phase_of_its_own_gives_the_same():
         expected = ec.effective_conductivity(ec.Image(grains, spacing=0.1, periodic=True), expected)
     image = ec.Image(labels.T, grains=grains.T, spacing=0.1, periodic=True, axes="yx")
     props = ec.Properties({0: 1, 1: 5}, {(0, 0): 0.1, (0, 1): 0.3})
-    np.testing.assert_allclose(ec.effective_conductivity(image, props).tensor, expected.tensor, 1e-4)
+    np.testing.assert_allclose(
+        ec.effective_conductivity(image, props).tensor, expected.tensor, 1e-4
+    )
 
 
 def test_smooth_boundaries_have_their_true_area():
     """Square grains, turned by 45°, whose staircases are √2 times too long."""
-    x, y = np.indices((32, 32)) + [[[0.25]], [[0.5]]]
+    x, y = np.ogrid[0.25:32, 0.5:32]
     grains = ((x + y) // 16 % 2 + 2 * ((x - y) // 16 % 2)).astype(int)
     image = ec.Image(0 * grains, grains=grains, spacing=2**0.5 / 16, periodic=True)
     result = ec.effective_conductivity(image.smooth(), ceramic(3.0), direction=0)

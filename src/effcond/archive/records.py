@@ -69,7 +69,15 @@ MESH_ATTRIBUTES = ("_from_shapes",)
 IMAGE_ATTRIBUTES = (
     *MESH_ATTRIBUTES,
     *("size_stated", "size_doubt", "_shades", "_direction_windows", "_of_crystals"),
-    *("gray", "grains", "thresholds", "thresholds_stated", "is_smooth", "contacts", "measured_fractions"),
+    *(
+        "gray",
+        "grains",
+        "thresholds",
+        "thresholds_stated",
+        "is_smooth",
+        "contacts",
+        "measured_fractions",
+    ),
 )
 
 

@@ -92,7 +92,9 @@ class Implicit(Geometry):
         names = self.phases if isinstance(self.phases, tuple | list) else ()
         names = tuple(checks.phase_name("A phase", name) for name in names)
         if len(names) != 2 or names[0] == names[1]:
-            raise InputError(f"phases must be two different names, not {checks.shown(self.phases)}.")
+            raise InputError(
+                f"phases must be two different names, not {checks.shown(self.phases)}."
+            )
         self.__dict__.update(
             size=checks.vector("size", self.size, dimension=units.LENGTH, above=0),
             periodic=checks.flag("periodic", self.periodic),

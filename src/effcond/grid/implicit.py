@@ -126,7 +126,9 @@ class _ExactSurface(GridRefinement):
     def suffices(self, limit: Answer, finer: int) -> bool:
         """Also stop if even the finest grid would leave most of the error, in thin layers."""
         left = np.diag(self._thin_error(limit.tensor, self.finest))
-        hopeless = least_tol(limit.tensor, left) > self.tol and left.max() > np.nanmax(limit.error) / 2
+        hopeless = (
+            least_tol(limit.tensor, left) > self.tol and left.max() > np.nanmax(limit.error) / 2
+        )
         return hopeless or super().suffices(limit, finer)
 
     def _cautions(self, shape: Shape) -> tuple[str, ...]:
@@ -162,7 +164,9 @@ class _ExactSurface(GridRefinement):
             narrow, films = (thin_layers(self.chords, phase, size, n)[1] for n in (shape, sliver))
             error[k == 0] += most.max() * min(size) * (narrow - films)
             if resolving.gap and (least[phase] < most[1 - phase] or table.resistance.any()):
-                volume, area = thin_layers(self.chords, phase, size, np.divide(shape, resolving.gap))
+                volume, area = thin_layers(
+                    self.chords, phase, size, np.divide(shape, resolving.gap)
+                )
                 if area:
                     across = volume / area / least[phase] if least[phase] else math.inf
                     length = (across + 2 * table.resistance[0, 1]) * k.clip(1e-300)
@@ -171,7 +175,11 @@ class _ExactSurface(GridRefinement):
 
 
 def thin_layers(
-    grids: list[list[Chords]], phase: int, size: Sequence[float], shape: ArrayLike, walls: bool = True
+    grids: list[list[Chords]],
+    phase: int,
+    size: Sequence[float],
+    shape: ArrayLike,
+    walls: bool = True,
 ) -> tuple[float, float]:
     """The volume and the area, in unit volume, of a phase's layers under a voxel of ``shape``.
 
@@ -216,7 +224,7 @@ def _cuts(trace: Trace, axis: int, periodic: bool) -> Cuts:
 
 
 def _orientation(solid: Implicit, shape: Shape) -> Array | None:
-    """That of each node. Where it is zero, the nearest serves the part of a voxel that needs one."""
+    """That of each node. Where it is zero, the nearest stands in for the sake of cut voxels."""
     orientation = solid.orientation_on(shape)
     assert orientation is not None
     zero = ~orientation.reshape(*shape, -1).any(axis=-1)

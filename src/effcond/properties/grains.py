@@ -60,7 +60,7 @@ def divided(image: Image, table: PhaseTable) -> tuple[Image, PhaseTable]:
         _census=Census(names, parts.counts, parts.index), grains=None, gray=None, thresholds=None
     )
     vars(parted).pop("labels", None)
-    return parted, replace(taken, resistance=resistance, within=np.zeros(len(rows))) 
+    return parted, replace(taken, resistance=resistance, within=np.zeros(len(rows)))
 
 
 def _colors(grains: Array, periodic: bool, smooth: bool) -> Array:
@@ -75,7 +75,9 @@ def _colors(grains: Array, periodic: bool, smooth: bool) -> Array:
     padded = np.pad(grains, REACH, "wrap" if periodic else "edge")
     graph = sparse.csr_matrix((count, count), dtype=bool)
     for step in steps:
-        box = tuple(slice(REACH + i, REACH + i + n) for i, n in zip(step, grains.shape, strict=True))
+        box = tuple(
+            slice(REACH + i, REACH + i + n) for i, n in zip(step, grains.shape, strict=True)
+        )
         differ = (padded[box] != grains) & (padded[box] > 0) & (grains > 0)
         pairs = grains[differ], padded[box][differ]
         graph += sparse.csr_matrix((differ[differ], pairs), graph.shape)

@@ -143,7 +143,9 @@ class Foam:
         """The sites in and around the cube, and the ways (n, NEIGHBORS, 3) to their neighbors."""
         copies = np.array(list(itertools.product(range(-2, 3), repeat=3)))
         tree = KDTree((copies[:, None] + self.sites).reshape(-1, 3))
-        return tree, tree.data[tree.query(self.sites, NEIGHBORS + 1)[1][:, 1:]] - self.sites[:, None]
+        return tree, tree.data[tree.query(self.sites, NEIGHBORS + 1)[1][:, 1:]] - self.sites[
+            :, None
+        ]
 
     def __call__(self, x: Array, y: Array, z: Array) -> Array:
         tree, ways = self._cells

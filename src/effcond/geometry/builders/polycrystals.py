@@ -47,7 +47,9 @@ def polycrystal(n: int, shape: ArrayLike, *, size: ArrayLike = 1.0, seed: Seed =
     needed = BYTES_A_VOXEL * (math.prod(counts) + 3.0 * n)
     memory.require(needed, f"{n} grains in an image of shape {counts}", "Lower n or shape.")
     if math.prod(counts) < n * FEWEST_VOXELS**dim:
-        warn(f"With shape={counts}, {n} grains are under {FEWEST_VOXELS} voxels across. Raise shape.")
+        warn(
+            f"With shape={counts}, {n} grains are under {FEWEST_VOXELS} voxels across. Raise shape."
+        )
     tree = KDTree(rng.random((n, dim)) * edges, boxsize=edges)
     grains = on_grid(lambda shares: tree.query(shares.T * edges)[1], centers(counts))
     grains = checks.frozen(grains.astype(np.min_scalar_type(n)))
@@ -55,5 +57,7 @@ def polycrystal(n: int, shape: ArrayLike, *, size: ArrayLike = 1.0, seed: Seed =
     turns = Rotation.from_quat(rng.normal(size=(n, 4)) * [dim == 3, dim == 3, 1, 1]).as_matrix()
     like = Image(np.zeros(counts, np.uint8), spacing=edges / counts, periodic=True)
     return Image._of_phases(like.labels, ("grain",), like.voxel, like)._replaced(
-        grains=grains, orientation=checks.frozen(turns[:, :dim, :dim][grains]), _of_crystals=dim == 3
+        grains=grains,
+        orientation=checks.frozen(turns[:, :dim, :dim][grains]),
+        _of_crystals=dim == 3,
     )
