@@ -22,11 +22,12 @@ from scipy.spatial.transform import Rotation
 import effcond as ec
 
 
-def properties(rng):
+def properties(rng, turned):
     """Pores, or a ratio from 0.01 to 1,000; a quarter have a resistance."""
     ratio = 0.0 if rng.random() < 0.2 else 10 ** rng.uniform(-2, 3)
     resistance = 10 ** rng.uniform(-2.5, 0) if ratio and rng.random() < 0.3 else 0.0
-    return ec.Properties({"matrix": 1.0, "inclusion": ratio}, resistance)
+    k = ec.Uniaxial(1 + ratio, rng.uniform(0.1, 1), (*rng.normal(size=2), 0)) if turned else ratio
+    return ec.Properties({"matrix": 1.0, "inclusion": k}, resistance)
 
 
 def from_file(mesh):
@@ -103,7 +104,8 @@ def audit(first=5000, count=300):
     outcomes = defaultdict(list)
     for seed in range(first, first + count):
         rng, (family, as_file) = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
-        name, props = family.__name__ + (", file" if as_file else ""), properties(rng)
+        name = family.__name__ + (", file" if as_file else "")
+        props = properties(rng, turned=family is ellipse and seed % 3 > 0)
         geometry, exact, known = family(rng, props, as_file)
         axis, start = int(rng.integers(geometry.dim)), time.process_time()
         with warnings.catch_warnings(record=True) as caught:
@@ -114,7 +116,7 @@ def audit(first=5000, count=300):
         outcomes[name].append((held, result.error / result.value, bool(caught)))
         if "-v" in sys.argv or not held:
             print(
-                f"{seed} {name}: k {props['inclusion']:.3g}, R {props.interface_resistance:.2g}, "
+                f"{seed} {name}: {props['inclusion']!s:.14}, R {props.interface_resistance:.2g}, "
                 f"{result.method} on {result.info['grids'][-1]} is {miss / result.value:.2%} off, "
                 f"states {result.error / result.value:.2%}, {time.process_time() - start:.1f} s"
                 + ("" if held else " MISSED"),

@@ -24,6 +24,13 @@ def warn_of_no_effect(geometry: Geometry, props: Any) -> None:
     """Warn of shapes that do not show, and of resistances between phases that never meet."""
     if isinstance(geometry, Cell):
         geometry.warn_of_unseen_shapes()
+    if isinstance(geometry, Image) and geometry.grains is not None and len(geometry.phases) == 1:
+        given = getattr(props, "interface_resistance", 0)
+        if given and not isinstance(given, dict):
+            warn(
+                "One number for interface_resistance acts between unlike phases, and here has no "
+                f"effect. For the grain boundaries, give {{{geometry.phases * 2}: {given:g}}}."
+            )
     # One resistance for all interfaces names no pair, and a phase may be absent from a sweep.
     if not (isinstance(props, Properties) and isinstance(props.interface_resistance, dict)):
         return

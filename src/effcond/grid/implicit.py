@@ -28,6 +28,7 @@ FIRST = 2.5  # voxels along a mean chord on the first grid; fewer would break th
 SOLVES = 1 / 100  # of tol: each solve's error, which the extrapolation magnifies
 BYTES = 40  # for each node, while the function is traced
 TURNED_BYTES = 130  # and for its orientation
+EXACT = 20  # times the range of four grids: the most that chance is taken to add
 SKELETON = 50  # the contrast from which a connected conductor carries nearly all of the heat
 NARROW = 0.05  # the area of narrow gaps, over a section of the box, that elements can close in on
 
@@ -36,6 +37,7 @@ class Resolving(NamedTuple):
     """How well a scheme resolves an exact surface."""
 
     rate: float  # see `GridRefinement`
+    scatter: float  # relative, times the voxels along an axis; from spheres, ellipsoids and layers
     walls: bool  # whether heat flows along a wall that is thinner than a voxel
     gap: float  # the width, in voxels, below which a gap may not resist heat across it
 
@@ -102,8 +104,13 @@ class _ExactSurface(GridRefinement):
 
     def limit(self) -> Answer:
         found, shapes, finest = super().limit(), list(self.results), self.answers[-1]
-        earlier = self.limit_of(slice(-1))
-        error = np.maximum(found.error, abs(found.tensor - earlier.tensor))
+        tensors = [answer.tensor for answer in self.answers]
+        # Grids meet a surface by chance, so a few can line up by chance. Those that agree far
+        # better than chance allows, as on flat layers, are exact.
+        voxels = math.prod(shapes[-1]) ** (1 / len(self.shape))
+        chance = self.resolving.scatter / voxels * cauchy_schwarz(found.tensor.diagonal())
+        error = found.error + abs(found.tensor - self.limit_of(slice(-1)).tensor)
+        error += np.fmin(chance, EXACT * np.ptp(tensors[-self.fewest :], axis=0))
         thin = self._thin_error(found.tensor, shapes[-1])
         if (thin > np.nan_to_num(error.diagonal())).any():
             advice = (
@@ -112,7 +119,6 @@ class _ExactSurface(GridRefinement):
             )
         else:
             advice = f"The finest grid that time and memory allow is {shapes[-1]}. Loosen tol."
-        tensors = [answer.tensor for answer in self.answers]
         return replace(
             found,
             error=error + cauchy_schwarz(thin),

@@ -72,10 +72,12 @@ def resistances(
     if not given or (n == 1 and not within.any()):
         return table.compact(), within
     for phase in np.compress(within > 0, np.array(list(keys), dtype=object))[:1]:
-        if not isinstance(geometry, Cell) or phase == geometry.background:
+        grains = isinstance(geometry, Image) and geometry.grains is not None
+        if not (grains or (isinstance(geometry, Cell) and phase != geometry.background)):
             raise InputError(
                 f"An interface_resistance within the phase {phase!r} acts between its particles, "
-                "and here it has none. Give it for the phase of the spheres in a Cell."
+                "and here it has none. Give it for the phase of the spheres in a Cell, "
+                "or make the Image with grains=."
             )
     needs_length = (np.isfinite(table.values) & (table.values > 0)).any()
     if needs_length and not geometry.size_stated:

@@ -36,9 +36,11 @@ class PairTable:
     def compact(self) -> Array:
         """The table as solvers take it: a plain array, unless that would be large."""
         shape = (len(self.kind),) * 2
+        if len(self.kind) > DENSE:  # even a broadcast zero would take n² steps to search
+            return cast(Array, self)
         if not self.values.any():
             return np.zeros(shape) if len(self.kind) < 100 else np.broadcast_to(0.0, shape)
-        return np.asarray(self) if len(self.kind) <= DENSE else cast(Array, self)
+        return np.asarray(self)
 
     def take(self, rows: Array) -> "PairTable":
         """The table of these rows. Copies of one row are one body."""

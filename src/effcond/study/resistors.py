@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -233,7 +233,7 @@ def resistor_network(
         raise InputError("resolution is for a Cell: an Image's voxels are its grid. Leave it out.")
     else:
         _require_memory(body.shape)
-        voxels = voxel_network(body, table)
+        voxels = voxel_network(cast(Image, with_fixed_tensors(request).geometry), table)
         unit = voxels.unit * math.prod(body.voxel) / min(body.voxel) ** 2
         # In a periodic image the first layer of links repeats the last.
         layers = slice(int(body.periodic), None)

@@ -30,11 +30,13 @@ def solve_implicit(request: Request[Implicit], order: int) -> Answer:
     """The conductivity of a solid with an exact surface."""
     table = request.properties
     if table.resistance.any():  # the temperature jumps, which it can do only between voxels
-        return implicit.solve_implicit(request, Staircases(order), Resolving(1, walls=False, gap=1))
+        return implicit.solve_implicit(
+            request, Staircases(order), Resolving(1, 0.2, walls=False, gap=1)
+        )
     if np.linalg.eigvalsh(table.tensors).min() > table.tensors.max() / MOST_CONTRAST:
-        scheme, resolving = Laminates(order, layered=True), Resolving(1, walls=True, gap=0)
+        scheme, resolving = Laminates(order, layered=True), Resolving(1, 0.01, walls=True, gap=0)
     else:
-        scheme, resolving = Laminates(order, False, 0.7), Resolving(1.5, walls=True, gap=2)
+        scheme, resolving = Laminates(order, False, 0.5), Resolving(1.5, 0.01, walls=True, gap=2)
     return implicit.solve_implicit(request, scheme, resolving)
 
 
