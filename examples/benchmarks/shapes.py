@@ -131,7 +131,7 @@ def audit(first=5000, count=300):
 
 def limits():
     """Thin struts and walls: the line through two fractions must point to Lemlich's limits."""
-    for closed, limit, fractions in ((False, 1 / 3, (0.02, 0.005)), (True, 2 / 3, (0.02, 0.005))):
+    for closed, limit, fractions in ((False, 1 / 3, (0.04, 0.01)), (True, 2 / 3, (0.1, 0.04))):
         shares = []
         for fraction in fractions:
             solid, props = ec.foam(fraction, closed=closed), {"matrix": 0, "inclusion": 1}

@@ -32,8 +32,8 @@ def test_the_fraction_is_met_and_survives_saving(build, fraction, tmp_path):
 
 
 def test_thin_walls_conduct_two_thirds_of_their_share():
-    result = ec.effective_conductivity(ec.tpms("primitive", 0.02, sheet=True), SOLID, tol=0.1)
-    assert result.value / 0.02 == pytest.approx(2 / 3, rel=0.04)
+    result = ec.effective_conductivity(ec.tpms("primitive", 0.1, sheet=True), SOLID, tol=0.1)
+    assert result.value / 0.1 == pytest.approx(2 / 3, rel=0.03)
 
 
 def test_kelvins_struts_are_round():

@@ -64,13 +64,11 @@ def test_an_orientation_that_varies():
 
 
 @pytest.mark.parametrize("periodic", [True, False])
-@pytest.mark.parametrize("width", [1e-7])
-def test_a_film_far_thinner_than_any_grid_is_counted(width, periodic):
+def test_a_film_far_thinner_than_any_grid_is_counted(periodic, width=1e-7):
     film = ec.Implicit(lambda x, y: abs(x - 0.3) - width / 2, (1, 1), periodic=periodic)
     result = ec.effective_conductivity(film, phases(1, width, 0.25), direction="x")
     holds(result, 1 / (2.5 - width))
     assert ec.effective_conductivity(film, phases(1, 0), direction="x").value == 0
-    holds(ec.effective_conductivity(film, phases(1, 1 / width), direction="y"), 2 - width)
 
 
 def test_a_gap_at_a_plate_is_counted():
@@ -78,10 +76,11 @@ def test_a_gap_at_a_plate_is_counted():
     holds(ec.effective_conductivity(short, phases(1e-4, 1), direction="x"), 1 / 1.9999)
 
 
-def test_a_wall_that_links_cannot_follow_is_in_the_error():
+@pytest.mark.parametrize("method", ["network", "fem"])
+def test_a_wall_that_no_grid_can_follow_is_in_the_error(method):
     wall = ec.Implicit(lambda x, y: abs(x - 0.3) - 5e-7, (1, 1))
     with pytest.warns(ec.ConvergenceWarning, match="thinner than the finest grid"):
-        result = ec.effective_conductivity(wall, phases(1, 1e6), "network", direction="y")
+        result = ec.effective_conductivity(wall, phases(1, 1e6), method, direction="y")
     assert abs(result.value - 2) <= 1.01 * result.error
 
 

@@ -104,6 +104,13 @@ class Trace:
         gain = found.sign * (np.copysign(0.5, offset) - offset) * weight
         return flat_index(found.line, layer, shape, axis), gain
 
+    def neighbors(self, axis: int, periodic: bool) -> Array:
+        """The flat index of the voxel that is second nearest to each crossing on its line."""
+        found, shape = self.crossings[axis], self.inside.shape
+        layer = found.position.astype(int) + np.where(found.position % 1 < 0.5, -1, 1)
+        layer = layer % shape[axis] if periodic else layer.clip(0, shape[axis] - 1)
+        return flat_index(found.line, layer, shape, axis)
+
     @property
     def count(self) -> int:
         """Of the crossings along all axes."""

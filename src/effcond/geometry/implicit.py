@@ -156,7 +156,7 @@ class Implicit(Geometry):
         scarcer = max(min(look.fraction, 1 - look.fraction), 1e-9)
         chords = [look.chords(axis, self.periodic) for axis in range(self.dim)]
         walls = sum((c.parallel & (c.solid == (look.fraction < 0.5))).sum() for c in chords)
-        if walls > WALLED * look.count / 2:  # lines find a wall, however thin it is
+        if walls > WALLED * look.count / 2:  # finer grids follow only if they are needed
             scarcer = max(scarcer, LEAST_WALL)
         return np.divide(self.size, np.maximum(1, np.divide(counts, 2 * scarcer)))
 

@@ -38,7 +38,6 @@ class Resolving(NamedTuple):
 
     rate: float  # see `GridRefinement`
     scatter: float  # relative, times the voxels along an axis; from spheres, ellipsoids and layers
-    walls: bool  # whether heat flows along a wall that is thinner than a voxel
     gap: float  # the width, in voxels, below which a gap may not resist heat across it
 
 
@@ -164,7 +163,7 @@ class _ExactSurface(GridRefinement):
         least, most = np.linalg.eigvalsh(table.tensors).clip(0).T[[0, -1]]
         sliver = np.multiply(shape, 16)
         for phase in (0, 1):
-            volume, _ = thin_layers(self.chords, phase, size, shape, walls=not resolving.walls)
+            volume, _ = thin_layers(self.chords, phase, size, shape)
             error += volume * max(0, most[phase] - least[1 - phase])
             # Without a path on the grid, there may yet be a neck where a gap narrows.
             narrow, films = (thin_layers(self.chords, phase, size, n)[1] for n in (shape, sliver))
@@ -181,11 +180,7 @@ class _ExactSurface(GridRefinement):
 
 
 def thin_layers(
-    grids: list[list[Chords]],
-    phase: int,
-    size: Sequence[float],
-    shape: ArrayLike,
-    walls: bool = True,
+    grids: list[list[Chords]], phase: int, size: Sequence[float], shape: ArrayLike
 ) -> tuple[float, float]:
     """The volume and the area, in unit volume, of a phase's layers under a voxel of ``shape``.
 
@@ -194,7 +189,7 @@ def thin_layers(
     found = np.zeros((len(grids), 2))
     for sums, grid in zip(found, grids, strict=True):
         for chords, edge, n in zip(grid, size, np.asarray(shape), strict=True):
-            thin = (chords.solid == phase) & (chords.length * n < 1) & (walls | ~chords.parallel)
+            thin = (chords.solid == phase) & (chords.length * n < 1)
             areas = (chords.weight * chords.cosine)[thin]
             sums += areas @ (chords.length * chords.cosine)[thin], areas.sum() / edge
     volume, area = found.max(axis=0)

@@ -47,7 +47,7 @@ def solve_implicit(request: Request[Implicit], solver: str) -> Answer:
     from effcond.grid import implicit
 
     shape = implicit.first_shape(request.geometry, CutLinks.most_nodes)
-    resolving = implicit.Resolving(rate=1, scatter=0.08, walls=False, gap=0)
+    resolving = implicit.Resolving(rate=1, scatter=0.08, gap=0)
     return implicit.solve_implicit(request, CutLinks.of(shape, solver), resolving)
 
 
