@@ -28,7 +28,7 @@ STRETCH = 3.0  # the most by which a voxel's edges differ; more would slow the s
 FEWEST = {2: 48, 3: 12}  # voxels along an axis
 WALLED = 0.6  # of all chords: so many run between parallel sides in walls, and 0.1 in struts
 LEAST_WALL = 0.15  # the volume fraction for whose walls the grids of thinner ones are chosen
-ROUNDING = 1e-9  # of a function's typical value: below it, the sign is chance
+ROUNDING = 1e-6  # of a function's typical value: below it, a surface only touches a face
 
 
 @dataclass(frozen=True, eq=False, repr=False)

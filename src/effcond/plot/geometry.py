@@ -67,6 +67,10 @@ def _draw_phases(drawn: list[View], geometry: Geometry, legend: bool) -> None:
             _draw_shapes(view.ax, geometry, colors)
         else:
             _draw_raster(view, colors[_raster(geometry, view.plane)], interpolation="nearest")
+        if isinstance(geometry, Image) and geometry.grains is not None:
+            edges = _pixel_edges(view.plane.of(geometry.grains, _centers(geometry)))
+            lines = edges * view.plane.project(geometry.voxel)
+            canvas.segments(view.ax, lines, color=canvas.INK, lw=0.5)
     if legend and 1 < len(colors) <= MOST_PHASES:
         patches = [canvas.matplotlib("patches").Patch(fc=c, ec=canvas.INK, lw=0.5) for c in colors]
         names = [canvas.literal(phase) for phase in geometry.phases]
