@@ -44,8 +44,8 @@ def effective_conductivity(
     Parameters
     ----------
     geometry
-        A `Cell`, `Image` or `Mesh`; or an array, a ``meshio.Mesh`` or a file's path, which is
-        wrapped with the defaults.
+        A `Cell`, `Implicit`, `Image` or `Mesh`; or an array, a ``meshio.Mesh`` or a file's path,
+        which is wrapped with the defaults.
     props
         A mapping from phase to conductivity, or `Properties`.
     method
@@ -57,8 +57,8 @@ def effective_conductivity(
         The relative error wanted. The default is 1e-6, or 1e-3 for a 3-D `Cell`. With
         ``method="network"`` on a `Cell` it is 1e-3, or 1e-2 in 3-D. For many particles it is 2e-2,
         or 5e-2 on the network, and gives way as far as 0.1; the result's ``tol`` says what it was.
-        For a smooth `Image` it is 2e-2, and concerns the ``"solver"`` and ``"grid"`` parts of the
-        result's ``budget``.
+        For an `Implicit` or a smooth `Image` it is 2e-2, and concerns the ``"solver"`` and
+        ``"grid"`` parts of the result's ``budget``.
     fields
         Whether to keep the temperature and the flux.
     progress

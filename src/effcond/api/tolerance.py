@@ -8,13 +8,14 @@ from effcond.geometry.balls import Balls
 from effcond.geometry.base import Geometry
 from effcond.geometry.cell import Cell
 from effcond.geometry.image import Image
+from effcond.geometry.implicit import Implicit
 from effcond.properties import PhaseTable
 from effcond.result import Result, relative_error
 
 _USUAL = 1e-6
 _SOLID = 1e-3  # for a 3-D Cell
 _LAST_RESORT = 2e-2  # for many particles that no method suits
-_SMOOTH = 2e-2  # for a smooth Image
+_SMOOTH = 2e-2  # for a smooth Image or an Implicit
 # On many particles a default that is out of reach gives way to the first of these that is met.
 # Beyond the last, the answer is too rough to pass without a warning.
 _FALLBACKS = (5e-3, 1e-2, 2e-2, 5e-2, 1e-1)
@@ -23,7 +24,8 @@ _FALLBACKS = (5e-3, 1e-2, 2e-2, 5e-2, 1e-1)
 def default_tol(geometry: Geometry, properties: PhaseTable, method: str) -> float:
     """A method's package may have its own ``default_tol(cell, properties)``, or give None there."""
     if not isinstance(geometry, Cell):
-        return _SMOOTH if isinstance(geometry, Image) and geometry.is_smooth else _USUAL
+        scan = isinstance(geometry, Image) and geometry.is_smooth
+        return _SMOOTH if scan or isinstance(geometry, Implicit) else _USUAL
     usual = _SOLID if geometry.dim == 3 else _USUAL
     if method != "auto":
         own = getattr(package(method), "default_tol", None)
