@@ -14,6 +14,7 @@ import functools
 import importlib
 import inspect
 import itertools
+import re
 from collections.abc import Iterator, Mapping
 from types import ModuleType
 from typing import Any, get_args
@@ -49,6 +50,28 @@ _ELSEWHERE = {
     "radius": "the geometry, as in partial(ec.square_array, radius=...)",
     "pitch": "the geometry, as in partial(ec.square_array, pitch=...)",
     "interface_resistance": "Properties(props, interface_resistance=...)",
+    "iteration": "ec.inverse.volume_fraction",
+}
+# The words by which the literature knows our methods, and the call for each.
+_KNOWN_AS = {
+    "kirchhoff|resistor|analog|lu$": (
+        'For a resistor network use method="network", with solver="lu" to factor it. '
+        "ec.resistor_network gives its resistors and Kirchhoff's matrix."
+    ),
+    "nip|machado|cruz": 'For the nips of Machado and Cruz use method="bounds", nips="isotropic".',
+    "newton|inverse": (
+        "Newton's iteration finds a fraction from a conductivity: use "
+        'ec.inverse.volume_fraction(measured, props), with iteration="joint" for that of '
+        "Mierzwiczak and Kołodziej."
+    ),
+    "mierzwiczak|ko[lł]odziej|multipole|rayleigh": (
+        'For series of multipoles use method="collocation", with scheme="mierzwiczak" or '
+        '"kolodziej" for the schemes of those papers.'
+    ),
+    "fea?$|finite.?element|serendipity|grove|hex|quad": (
+        'For finite elements use method="fem", with elements="serendipity" for 8-node '
+        "quadrilaterals and 20-node bricks."
+    ),
 }
 
 
@@ -60,6 +83,9 @@ def package(method: str) -> ModuleType:
 
 def given_options(method: Method, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options that are set, all of which ``method`` must know. None is as good as absent."""
+    for words, call in _KNOWN_AS.items() if isinstance(method, str) else ():
+        if re.match(words, method, re.IGNORECASE):
+            raise InputError(f"There is no method={checks.shown(method)}. {call}")
     checks.choice("method", method, get_args(Method))
     for option, value in options.items():
         if method != "auto" and option in _option_names(method):

@@ -208,7 +208,8 @@ def resistor_network(
     ((16, 16), 0.2614)
     """
     request = checked_request(geometry, props, "network", None, None, True, False)
-    body, table = request.geometry, with_fixed_tensors(request).properties
+    body, fixed = request.geometry, with_fixed_tensors(request)
+    table = fixed.properties
     body.refuse_if_distributed("resistor_network")
     if not isinstance(body, Cell | Image) or getattr(body, "is_smooth", False):
         raise InputError("resistor_network takes a Cell, or an Image without smooth().")
@@ -217,7 +218,7 @@ def resistor_network(
             "resistor_network needs conductivities whose principal axes are x, y and z, and "
             "periodic=True or False. For the rest, use effective_conductivity."
         )
-    next(candidates("network", with_fixed_tensors(request), {}))  # raises the method's objection
+    next(candidates("network", fixed, {}))  # raises the method's objection
     size, divisions = np.array(body.size), None
     if isinstance(body, Cell):
         default = np.ceil(_INTERVALS * (size / size.max()))
@@ -226,14 +227,14 @@ def resistor_network(
         )
         _require_memory(divisions)
         axes = tuple(np.linspace(0, side, n + 1) for side, n in zip(size, divisions, strict=True))
-        traced = trace_links(with_fixed_tensors(request).geometry, table, axes)
+        traced = trace_links(cast(Cell, fixed.geometry), table, axes)
         links = [g * (traced.unit * size.max() ** (body.dim - 2)) for g in traced.conductance]
         axes = tuple(x[:-1] for x in axes) if body.periodic else axes
     elif resolution is not None:
         raise InputError("resolution is for a Cell: an Image's voxels are its grid. Leave it out.")
     else:
         _require_memory(body.shape)
-        voxels = voxel_network(cast(Image, with_fixed_tensors(request).geometry), table)
+        voxels = voxel_network(cast(Image, fixed.geometry), table)
         unit = voxels.unit * math.prod(body.voxel) / min(body.voxel) ** 2
         # In a periodic image the first layer of links repeats the last.
         layers = slice(int(body.periodic), None)
