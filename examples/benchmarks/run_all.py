@@ -18,6 +18,7 @@ RUNS = [
     ["spheres.py"],
     ["particles.py", "platelets", "others", "tables", "packings"],
     ["cells.py"],
+    ["shapes.py", "speed"],
     ["elements.py"],
     ["bounds.py"],
     ["heat.py"],
