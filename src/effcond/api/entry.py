@@ -19,6 +19,7 @@ from effcond.geometry.cell import Cell
 from effcond.geometry.grains import Grains
 from effcond.geometry.image import Image
 from effcond.geometry.implicit import Implicit
+from effcond.geometry.mesh import Mesh
 from effcond.properties import PhaseTable
 from effcond.properties.grains import divided, rejoined
 from effcond.request import Request
@@ -26,6 +27,9 @@ from effcond.result import Result, relative_error
 from effcond.support import checks, units
 from effcond.support.types import Axis, Method, MethodOptions, Phase, Props, Unpack
 from effcond.support.warn import warn
+
+# The default for a Mesh with error_kind="total". Its facets make many weak corners.
+_TOTAL_MESH_TOL = {2: 1e-4, 3: 1e-2}
 
 
 def effective_conductivity(
@@ -65,7 +69,7 @@ def effective_conductivity(
         By default, a bar shows on long work in a terminal or a notebook.
     **options
         The method's own: ``resolution`` and ``solver`` (network); ``points`` and ``scheme``
-        (collocation); ``elements``, ``mesh_size`` and ``order`` (fem); ``nips``,
+        (collocation); ``elements``, ``error_kind``, ``mesh_size`` and ``order`` (fem); ``nips``,
         ``nip_half_width``, ``nip_threshold`` and ``refine`` (bounds). One that is None counts as
         not given.
 
@@ -73,6 +77,10 @@ def effective_conductivity(
         ``elements="serendipity"`` it refines 8-node quadrilaterals or 20-node bricks instead
         (6-node triangles or 10-node tetrahedra where gmsh must mesh). With ``mesh_size`` it solves
         once on those, and ``error`` is NaN.
+
+        A `Mesh` is solved as it is. With ``error_kind="total"`` it is refined instead, and
+        ``error`` is against the exact answer for the shape that it draws. The default ``tol`` is
+        then 1e-4, or 1e-2 in 3-D.
 
     Raises
     ------
@@ -152,6 +160,8 @@ def solve_quietly(
     geometry = as_geometry(geometry)
     with geometry.ranks.together():
         options = given_options(method, options)
+        if tol is None and options.get("error_kind") == "total":
+            tol = _TOTAL_MESH_TOL[geometry.dim]
         request = checked_request(geometry, props, method, direction, tol, fields, progress)
         result = answer(request, method, options)
         return within_reach(result, geometry) if tol is None else result
@@ -192,6 +202,7 @@ def answer(given: Request[Geometry], method: Method, options: dict[str, Any]) ->
         cautions=(*result.cautions, *_cautions(given.geometry)),
         allowed=request.allowed,
         smoothable=_smoothable(request.geometry),
+        refinable=isinstance(request.geometry, Mesh) and result.error_kind == "solver",
         geometry=given.geometry if request.fields else None,
         info={**result.info, "seconds": seconds},
     )

@@ -1,5 +1,6 @@
 """Finite elements with full tensors, for cells, images and meshes."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
 
@@ -14,7 +15,7 @@ from effcond.geometry.implicit import Implicit
 from effcond.geometry.mesh import Mesh
 from effcond.properties import PhaseTable
 from effcond.request import Request
-from effcond.result import Result
+from effcond.result import ErrorKind, Result
 from effcond.support import checks
 
 # The quadratic cells that have nodes on their corners and edges only.
@@ -30,6 +31,7 @@ def solve(
     mesh_size: float | None = None,
     order: int | None = None,
     elements: Literal["serendipity"] | None = None,
+    error_kind: ErrorKind | None = None,
 ) -> Result:
     """Solve any geometry. `mesh_size` is for a cell; `order` for a cell or an image."""
     geometry = request.geometry
@@ -47,7 +49,15 @@ def solve(
             f"order={order} does not fit this Mesh, which is solved on its own "
             f"{geometry.blocks[0].kind} cells. Leave it out, or mesh again in that order."
         )
+    solver: Callable[[Request[Any]], Result]
     solver = partial(_solve, mesh_size=mesh_size, order=order, serendipity=bool(elements))
+    if checks.choice("error_kind", error_kind, (None, "total", "solver")):
+        if not isinstance(geometry, Mesh):
+            raise InputError(
+                "error_kind is for a Mesh: leave it out. The error of a Cell is total by default, "
+                "and so is that of image.smooth()."
+            )
+        solver = _solve_drawn if error_kind == "total" else solver
     return with_exact_zeros(solver(request), request, solver)
 
 
@@ -69,6 +79,12 @@ def _solve(
     from effcond.fem.meshes import solve_mesh
 
     return request.result("fem", solve_mesh(request))
+
+
+def _solve_drawn(request: Request[Mesh]) -> Result:
+    from effcond.fem.drawn_shape import solve_drawn
+
+    return request.result("fem", solve_drawn(request))
 
 
 def _check_serendipity(geometry: Geometry, order: int | None) -> None:

@@ -49,7 +49,7 @@ class Edges:
 
     Attributes
     ----------
-    cell, family, length
+    cell, ends, family, length
         Of each edge. Families are numbered from the longest, and there are `count` of them.
 
     Examples
@@ -86,7 +86,7 @@ class Edges:
         ]
         self.cell, self.count = np.concatenate(cells), len(longest)
         own = slice(len(self.cell))
-        self.family, self.length, self._ends = family[label[own]], length[own], ends[own]
+        self.family, self.length, self.ends = family[label[own]], length[own], ends[own]
 
     def split(self, marked: Array) -> Split:
         """Cut the families of a mask in half, and others as needed. All cells become quadratic."""
@@ -116,7 +116,7 @@ class Edges:
             points[nodes[new]], weights, among = _placed(mesh.points, block, xi, new)
             entries.append((weights.ravel(), nodes[new].repeat(among.shape[1]), among.ravel()))
             pieces[i].append((nodes.reshape(-1, xi.shape[1]), rows.repeat(len(xi))))
-        quarters = codes[self._ends] @ np.array([[48, 16], [16, 48]], dtype=np.uint64)
+        quarters = codes[self.ends] @ np.array([[48, 16], [16, 48]], dtype=np.uint64)
         quarters = number[np.searchsorted(known, quarters) % len(known)]
         finer, parent = self._assembled(points, pieces)
         weights, *places = map(np.concatenate, zip(*entries, strict=True))

@@ -8,6 +8,7 @@ one more solve measures. The error in time is found on the coarse mesh, by halvi
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,7 +42,9 @@ class ErrorEstimate:
     coarse: Solution
     half_steps: Solution | None  # on the coarse mesh
     factor: float  # the error of a heat flow, over its difference between the meshes
-    least_flow: float  # an error that holds even if the two flows agree by chance
+    # Two floors on the error of a flow, for when its differences vanish by chance.
+    least_flow: float
+    least_share: float  # of the flow itself: that of the temperature's error in its range
     endless_flow: float  # a difference beyond which a flow grows without limit with refinement
 
     def of_flow(self, flow: Callable[[Solution], float], solution: Solution) -> float:
@@ -50,7 +53,8 @@ class ErrorEstimate:
         if abs(fine - coarse) > self.endless_flow:
             return np.inf
         in_time = IN_TIME * abs(flow(self.half_steps) - coarse) if self.half_steps else 0.0
-        return self.factor * abs(fine - coarse) + in_time + self.least_flow + ROUNDING * abs(fine)
+        least = self.least_flow + self.least_share * abs(fine)
+        return self.factor * abs(fine - coarse) + in_time + least
 
 
 @dataclass(eq=False)
@@ -63,7 +67,9 @@ class Comparison:
     split: Split
     half_steps: Solution | None = None
     tail: float = 0.0
+    nearby: float = 0.0  # the `size` at the saved times before and after, if that is larger
     time_error: Array | None = None  # at the coarse nodes
+    in_time: float = 0.0  # its root mean square
 
     @cached_property
     def difference(self) -> Array:
@@ -91,11 +97,7 @@ class Comparison:
 
     @property
     def in_space(self) -> float:
-        return LOCAL * self.size + MARGIN * self.tail * self.spread
-
-    @property
-    def in_time(self) -> float:
-        return 0.0 if self.time_error is None else _rms(self.coarse, self.time_error)
+        return LOCAL * max(self.size, self.nearby) + MARGIN * self.tail * self.spread
 
     @property
     def rounding(self) -> float:
@@ -119,9 +121,9 @@ class Comparison:
             self.split.parent, self.split.parent[largest_in_cells(body.mesh, jumps) > 0]
         )
         endless = JUMP * energy[at_jump].sum() if self.fine._solved and jumps.any() else np.inf
-        least = factor * float(energy[~at_jump].sum())
+        least = factor * float(energy[~at_jump].sum()), rms / max(scale, rms, 1e-300)
         return ErrorEstimate(
-            rms, cells, self.coarse, self.half_steps, factor, least, float(endless)
+            rms, cells, self.coarse, self.half_steps, factor, *least, float(endless)
         )
 
     def _at_nodes(self, values: Array) -> Array:
@@ -129,14 +131,25 @@ class Comparison:
         return np.nan_to_num(values[: len(self.coarse.temperature)])
 
 
+def compared(
+    coarse: list[Solution], fine: list[Solution], split: Split, tail: float
+) -> list[Comparison]:
+    """Two meshes agree by chance as a front passes a node, so each time heeds its neighbors."""
+    comparisons = [Comparison(*pair, split, tail=tail) for pair in zip(coarse, fine, strict=True)]
+    for before, after in itertools.pairwise(comparisons[1:]):
+        before.nearby, after.nearby = max(before.nearby, after.size), before.size
+    return comparisons
+
+
 def add_errors_in_time(comparisons: list[Comparison], half_steps: list[Solution]) -> None:
     """An error changes its sign now and then, so each time takes the largest of its neighbors'."""
     pairs = list(zip(comparisons, half_steps, strict=True))
     changes = [abs(half.temperature - whole.coarse.temperature) for whole, half in pairs]
-    least = FAINTEST * np.max(changes, axis=0)
+    sizes = [_rms(half, change) for half, change in zip(half_steps, changes, strict=True)]
     for i, (comparison, solution) in enumerate(pairs[1:], 1):
         comparison.half_steps = solution
-        comparison.time_error = IN_TIME * np.max([least, *changes[i - 1 : i + 2]], axis=0)
+        comparison.time_error = IN_TIME * np.max(changes[i - 1 : i + 2], axis=0)
+        comparison.in_time = IN_TIME * max(FAINTEST * max(sizes), *sizes[i - 1 : i + 2])
 
 
 def _rms(solution: Solution, nodal: Array) -> float:

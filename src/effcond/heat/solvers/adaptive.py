@@ -8,7 +8,12 @@ import numpy as np
 
 from effcond.errors import ConvergenceWarning
 from effcond.geometry.mesh import Mesh
-from effcond.heat.postprocessing.errors import Comparison, add_errors_in_time, largest_in_cells
+from effcond.heat.postprocessing.errors import (
+    Comparison,
+    add_errors_in_time,
+    compared,
+    largest_in_cells,
+)
 from effcond.heat.solvers.analyses import Solved, Steady, Transient
 from effcond.heat.solvers.newton import Blocked
 from effcond.heat.solvers.sampling import narrow_load
@@ -33,6 +38,7 @@ SMOOTH = 1 / 7  # the changes to come over the last, for a smooth field: the est
 SLOWEST = 0.95  # the largest ratio of successive changes that is extrapolated
 WORST = 1 / 16  # of the largest indicator: edges above this are always cut
 FEW = 24  # families of edges, or a twentieth of all, that count as the worst
+RETRIES = 3  # of a first pass that overshoots into temperatures where a value is not physical
 BYTES = 150  # for each entry of an element matrix, with the factors and the coarser mesh
 
 
@@ -172,22 +178,30 @@ class Adaptation:
         mesh = edges.split(np.zeros(edges.count, dtype=bool)).mesh
         way_out = "Start from a coarser mesh, or leave tol out."
         memory.require(_bytes(mesh), "with tol, this mesh with its edges halved", way_out)
-        for _ in range(2):
+        for _ in range(RETRIES):
             try:
                 return self._pass(mesh)
             except Blocked:
-                mesh = _halved(Edges(mesh)).mesh
-                if mesh.cell_count > 1000:
+                mesh = self._graded(self._graded(mesh))
+                if mesh.cell_count > max(1000, 4 * self.problem.mesh.cell_count):
                     raise
         return self._pass(mesh)
+
+    def _graded(self, mesh: Mesh) -> Mesh:
+        """With the edges halved that lead away from the conditions, where heat comes in."""
+        edges, surface = Edges(mesh), self._on(mesh)._body.surface
+        marked = np.zeros(edges.count, dtype=bool)
+        for condition in self.problem.conditions:
+            on = surface.nodes(condition._selection, 0.0)[edges.ends]
+            marked[edges.family[on[:, 0] != on[:, 1]]] = True
+        return edges.split(marked if marked.any() else ~marked).mesh
 
     def _pass(self, mesh: Mesh) -> Pass:
         split = _halved(edges := Edges(mesh))
         coarse = self._count(self.analysis.lead(self._on(mesh)))
         fine = self._count(self.analysis.follow(self._on(split.mesh)))
         self.info["passes"] += 1
-        pairs = zip(coarse.saved, fine.saved, strict=True)
-        comparisons = [Comparison(*pair, split, tail=self._tail) for pair in pairs]
+        comparisons = compared(coarse.saved, fine.saved, split, self._tail)
         return Pass(edges, split, coarse, fine, comparisons)
 
     def _on(self, mesh: Mesh) -> "Problem":

@@ -91,7 +91,7 @@ def solve(balance: Balance, guess: Array, solver: Solver, max_iterations: int) -
             return T
         previous = size
     for obstacle in filter(None, obstacles[-2:]):
-        hint = _OVERSHOOT if balance.step else ""
+        hint = _OVERSHOOT if balance.step and not balance.step.earlier else ""
         raise Blocked(f"on the way to {_goal(balance)}, {obstacle}{hint}") from None
     raise ConvergenceError(_failure(balance, f"within max_iterations={max_iterations}"))
 
@@ -182,6 +182,12 @@ def _failure(balance: Balance, how: str) -> str:
         return (
             f"the solver did not find {_goal(balance)} {how}: look for very thin cells, or for "
             "conductivities more than 1e12 apart"
+        )
+    if balance.step and balance.step.earlier:
+        return (
+            f"no step, however short, reaches {_goal(balance)}, from temperatures of up to "
+            f"{np.nanmax(balance.step.temperature):.4g}. If they run away, end the run sooner. A "
+            "property that jumps with temperature needs a narrow ramp in place of the jump"
         )
     way = (
         "check that one exists (a source that grows with temperature may run away), raise "

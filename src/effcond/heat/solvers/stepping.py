@@ -104,8 +104,10 @@ class Run:
             last_try = share * span < 4 * resolution(start, end)
             try:
                 attempt = self._attempt(time, share * span)
-            except (ConvergenceError, OutOfRange):
-                if last_try:
+            except (ConvergenceError, OutOfRange) as error:
+                # Beside a sudden change, a shorter step only overshoots more.
+                overshoot = isinstance(error, newton.Blocked) and not done and share < 1e-6
+                if last_try or overshoot:
                     raise
                 share /= 4
                 continue
