@@ -22,6 +22,7 @@ RUNS = [
     ["elements.py"],
     ["bounds.py"],
     ["heat.py"],
+    ["heat_audit.py"],
     ["studies.py", "workers", "packings"],
 ]
 
