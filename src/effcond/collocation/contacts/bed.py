@@ -10,7 +10,6 @@ from effcond.collocation.contacts.pair import Layer, Pair
 from effcond.collocation.contacts.resistors import calibrate
 from effcond.collocation.particles import Particles
 from effcond.collocation.series import Step
-from effcond.collocation.spheres.multipoles import MAX_ORDER
 from effcond.geometry.balls import TOUCHING, Balls
 from effcond.support.types import Array
 
@@ -27,8 +26,9 @@ _SPACING = 0.6
 _FEW_SIZES, _FEW_PAIRS = 4, 30
 _BIN = 0.25
 # A sphere that is larger than most gets a degree that grows as this power of its radius, so that it
-# still resolves its many small neighbors.
+# still resolves its many small neighbors. On blends, 0.6 needs more levels and 0.9 gains nothing.
 _GROWTH = 0.75
+_MOST_GROWTH = 7  # which keeps the last level within the series' highest order
 
 
 class Bed:
@@ -53,13 +53,16 @@ class Bed:
         self.distance, self.gap = distance[close], gap[close]
 
         radii = _rounded(spheres.radii) if len(i) > _FEW_PAIRS else spheres.radii
-        self.sizes = np.maximum(radii[0] / np.sort(radii[0])[(len(radius) - 1) // 2], 1)
+        typical = np.sort(radii[0])[(len(radius) - 1) // 2]
+        self.growth = np.clip((radii[0] / typical) ** _GROWTH, 1, _MOST_GROWTH)
         ends = np.array([i, j])
         coats = np.where(radii[0] > radii[-1], radii[0] - radii[:2][-1], np.inf)[ends].min(axis=0)
         # The conductance jumps where an overlap reaches a core, so such pairs are solved singly.
         cut = self.gap < -coats / 2
         radii = np.where(cut, spheres.radii[:, ends], radii[:, ends])  # (layers, 2, pairs)
-        self.rounding = np.log(radii[0] / radius[ends])
+        # The logarithms of the rounded lengths over the true ones, at (layers, pairs)
+        rounded, true = _lengths(radii), _lengths(spheres.radii[:, ends])
+        self.rounding = np.log(np.where(true > 0, rounded, 1) / np.where(true > 0, true, 1)).mean(1)
         # Each pair is scaled to the table's by its reduced radius, on which the contact depends.
         self.scale = radii[0, 0] * (1 / radii[0]).sum(axis=0) / (1 / radius[ends]).sum(axis=0)
         self.groups = self._groups(radii, cut, coats)
@@ -78,7 +81,7 @@ class Bed:
         walled = overlap & image & (abs(self.offset) @ self.spheres.walls > self.distance / 2)
         painted = overlap & ~walled & (cut | (phases[0, 0] != phases[0, 1]))
         covers = (numbers[:, None, 0] > numbers[:, 1]) & painted
-        traits = [np.log(radii).round(9), self.sizes[ends].round(9), phases, covers, overlap]
+        traits = [np.log(radii).round(9), self.growth[ends].round(9), phases, covers, overlap]
         traits += [walled, cut * self.gap / self.scale]
         table = np.vstack([t.reshape(math.prod(t.shape[:-1]), len(cut)) for t in traits])
         group = np.unique(table, axis=1, return_inverse=True)[1].ravel()
@@ -87,16 +90,9 @@ class Bed:
             p = members[0]
             unit, layers = radii[0, 0, p], []
             for side, sphere in enumerate(ends[:, p]):
-                k, resistance = self.spheres.conductivity, self.spheres.resistance
-                own = zip(
-                    radii[:, side, p] / unit,
-                    k[:, sphere],
-                    resistance[:, sphere] / unit,
-                    strict=True,
-                )
-                layers.append(
-                    tuple(Layer(*map(_short, x)) for x in own)[: len(self.balls.layers[sphere])]
-                )
+                radius, k = radii[:, side, p] / unit, self.spheres.conductivity[:, sphere]
+                own = np.column_stack([radius, k, self.spheres.resistance[:, sphere] / unit])
+                layers.append(tuple(Layer(*map(_short, row)) for row in own[: len(rows[sphere])]))
             between = self.between[np.ix_(*phases[..., p].T)] / unit
             between = np.minimum(between, 1 / _FAINT) * (overlap[p] and not walled[p])
             pair = Pair(
@@ -105,14 +101,13 @@ class Bed:
                 tuple(tuple(map(_short, row)) for row in between),
                 tuple(map(tuple, covers[..., p].tolist())) if painted[p] else (),
             )
-            groups.append(
-                (members, pair, -min(_DEEPEST, 0.7 * coats[p] / unit) if overlap[p] else _WIDEST)
-            )
+            last = -min(_DEEPEST, 0.7 * coats[p] / unit) if overlap[p] else _WIDEST
+            groups.append((members, pair, last))
         return groups
 
     def degrees(self, level: int) -> Array:
         """The highest degree on each sphere, if that on a typical one is `level`."""
-        return np.minimum(np.round(level * self.sizes**_GROWTH), MAX_ORDER).astype(int)
+        return np.round(level * self.growth).astype(int)
 
     def resistors(self, level: int, step: Step) -> Array:
         """Each pair's conductance, and its remainders along and across its axis."""
@@ -146,9 +141,14 @@ def _looked_up(pair: Pair, degrees: tuple[int, int], gaps: Array, last: float) -
     return values
 
 
+def _lengths(radii: Array) -> Array:
+    """The outer radii, and then the thickness of each coat in ln(radius)."""
+    return np.concatenate([radii[:1], np.log(radii[:-1] / radii[1:])])
+
+
 def _rounded(radii: Array) -> Array:
     """The radii of all layers, moved onto a few values."""
-    lengths = np.vstack([radii[0], np.log(radii[:-1] / radii[1:])])
+    lengths = _lengths(radii)
     for row in lengths:
         logs = np.log(row[row > 0])
         if len(np.unique(logs.round(9))) > _FEW_SIZES:

@@ -28,7 +28,7 @@ _CHANGES = np.array([0.75, 1.5])
 _REMAINDER = 0.3
 _FIELD_DIGITS = 7.0  # terms below e^-7 are far smaller than what the low degrees miss
 _PAIR = 1e-3  # the relative error of the exact pairs' elements, and of the splines between them
-_ROUNDING = 0.25  # the relative change of a conductance, at most, with the logarithm of a radius
+_UNKNOWNS = 1.5e6  # of a level beyond the first three, which then takes several minutes
 
 
 class Degrees(Refinement[int]):
@@ -78,16 +78,17 @@ class Degrees(Refinement[int]):
 
     def _floor(self) -> Array:
         """The error of the diagonal that the changes between levels do not show."""
-        found, rounding = self.solution, self.bed.rounding.sum(axis=0)
+        found, rounding = self.solution, self.bed.rounding
         assert found is not None
-        # Rounded radii err by their mean, by its scatter, and to second order.
-        share = found.dissipation * rounding
-        rounded = abs(share.sum(axis=1)) + np.linalg.norm(share, axis=1) + share @ rounding
+        # A resistor changes in proportion to a rounded length at most. That counts by its mean, by
+        # the scatter of that, and to second order.
+        share = found.dissipation[:, None] * rounding
+        rounded = abs(share.sum(axis=2)) + np.linalg.norm(share, axis=2) + (share * rounding).sum(2)
         return (
             found.solver_error
             + _REMAINDER * abs(found.remainders).sum(axis=0)
             + _PAIR * abs(found.tensor.diagonal())
-            + _ROUNDING * rounded
+            + rounded.sum(axis=1)
         )
 
     def limit(self) -> Answer:
@@ -103,12 +104,17 @@ class Degrees(Refinement[int]):
             tensor=last.tensor * kept,
             error=(error + cauchy_schwarz(self._floor())) * kept,
             solver_error=last.error * kept,
-            advice="Where spheres touch or nearly, about 3e-3 is in reach: loosen tol.",
+            advice="That is the limit for these contacts: loosen tol.",
         )
 
     def suffices(self, limit: Answer, finer: int) -> bool:
-        return meets(np.where(self.wanted, limit.tensor, np.nan), limit.error, self.tol) or (
-            not memory.fits(self.far_memory + system.memory(self.bed, finer))
+        """Whether `tol` is met, or the next level would change nothing or cost too much."""
+        wanted = np.where(self.wanted, limit.tensor, np.nan)
+        return (
+            meets(wanted, limit.error, self.tol)
+            or meets(wanted, limit.error - cauchy_schwarz(self._floor()), _PAIR / 2)
+            or ((self.bed.degrees(finer) + 1) ** 2).sum() > _UNKNOWNS
+            or not memory.fits(self.far_memory + system.memory(self.bed, finer))
         )
 
     def field(self, given: Particles, load: int, vacuum: bool) -> GridField:

@@ -124,16 +124,14 @@ def _with_nodes(ends: Array) -> Array:
 def _split(values: Array, axis: int = -1) -> Array:
     """Values at the nodes along an axis, by element and then, along a new last axis, by node."""
     windows = np.lib.stride_tricks.sliding_window_view(values, _DEGREE + 1, axis)
-    return windows.take(
-        np.arange(0, windows.shape[axis % values.ndim], _DEGREE), axis % values.ndim
-    )
+    axis %= values.ndim
+    return windows.take(np.arange(0, windows.shape[axis], _DEGREE), axis)
 
 
 def _graded(least: float, most: float, ratio: float = _GRADING) -> Array:
     """Lengths from `least` to `most`, each up to `ratio` times the one before."""
-    return np.geomspace(
-        most, min(least, most), 1 + max(math.ceil(math.log(most / least, ratio)), 0)
-    )[::-1]
+    steps = max(math.ceil(math.log(most / least, ratio)), 0)
+    return np.geomspace(most, least, steps + 1)[::-1]
 
 
 @dataclass(frozen=True)
@@ -168,9 +166,8 @@ class _Region:
         nodes, tau = (_split(_split(v, 0), 1)[:, self.present] for v in (self.nodes, self.tau))
         size, rows = (_DEGREE + 1) ** 2, len(tau)
         theta = np.tile(_split(self.theta)[self.present], (rows, _DEGREE + 1))
-        values, up, along = (
-            np.kron(*f) for f in ([_VALUES] * 2, (_SLOPES, _VALUES), (_VALUES, _SLOPES))
-        )
+        values = np.kron(_VALUES, _VALUES)
+        up, along = np.kron(_SLOPES, _VALUES), np.kron(_VALUES, _SLOPES)
         tau = tau.reshape(-1, size)
         sine, width, height = np.sin(theta @ values.T), theta @ along.T, tau @ up.T
         weight = self.conductivity * self.radius * np.exp(tau @ values.T) * sine
@@ -205,15 +202,14 @@ class _Mesh:
         if pair.gap < 0:
             self._join_at_rim()
         self.number = components(self.count, self.merged)
-        self.far = self.number[
-            np.hstack([half[0].nodes[-1, len(self.rho) - 1 :] for half in self.halves])
-        ]
+        outside = [half[0].nodes[-1, len(self.rho) - 1 :] for half in self.halves]
+        self.far = self.number[np.hstack(outside)]
 
     def _columns(self) -> tuple[Array, float]:
         """The distances of the divider's nodes from the axis, and the finest element's size."""
         pair, d = self.pair, self.pair.distance
         small, large = sorted(pair.radii)
-        rims = []
+        rims = []  # of the circles in which the layers' surfaces cross
         for (a, _, _), (b, _, _) in itertools.product(*pair.spheres):
             gap = pair.gap + (pair.radii[0] - a) + (pair.radii[1] - b)
             cap = -gap * (gap + 2 * b) / (2 * d)
@@ -251,6 +247,7 @@ class _Mesh:
         return height, pair.gap - height
 
     def _half(self, side: int, height: Array) -> list[_Region]:
+        """The regions of one side. Each ray ends at the divider, which may cut layers short."""
         layers, radius, rho = self.pair.spheres[side], self.pair.radii[side], self.rho
         theta = np.arctan2(rho, radius + height)
         behind = _with_nodes(np.linspace(theta[-1], math.pi, 4))[1:]
@@ -259,9 +256,8 @@ class _Mesh:
         surfaces = [math.log(layer.radius / radius) for layer in layers]
         surfaces = [limit.max(), *surfaces, surfaces[-1] - _HOLE]
         regions: list[_Region] = []
-        for k, top, bottom in zip(
-            [1.0, *(x.conductivity for x in layers)], surfaces, surfaces[1:], strict=False
-        ):
+        conductivities = [1.0, *(layer.conductivity for layer in layers)]
+        for k, (top, bottom) in zip(conductivities, itertools.pairwise(surfaces), strict=True):
             if regions:
                 thickness = top - bottom
                 depths = _graded(self.finest / radius, min(thickness, _DEPTHS[0]))
@@ -298,9 +294,8 @@ class _Mesh:
         rim = _DEGREE * self.halves[0][0].present.argmax()
         angles = np.array([half[0].theta[rim] for half in self.halves])
         rung = 1 / angles.sum()
-        exponent = math.sqrt(
-            rung * (1 / (math.pi - angles) / [c.conductivity for c in coats]).sum()
-        )
+        rails = 1 / (math.pi - angles) / [coat.conductivity for coat in coats]
+        exponent = math.sqrt(rung * rails.sum())
         # The ladder ends where the spheres' films hinder the heat more than the wedge does.
         films = sum(coat.resistance for coat in coats)
         width = self.finest * math.exp(-_SAMPLED) / rung
@@ -318,22 +313,17 @@ class _Mesh:
 
     def work(self, elements: Elements, load: Array, m: int) -> float:
         """load · temperature, where the temperature is 0 far away."""
-        rows, columns, values = (
-            np.concatenate([np.broadcast_to(block[i], block[2].shape).ravel() for block in blocks])
-            for blocks in [[(n[:, :, None], n[:, None], a) for n, a in elements]]
-            for i in range(3)
-        )
+        rows = np.hstack([nodes.repeat(nodes.shape[1]) for nodes, _ in elements])
+        columns = np.hstack([np.tile(nodes, nodes.shape[1]).ravel() for nodes, _ in elements])
+        values = np.hstack([matrices.ravel() for _, matrices in elements])
         matrix = sparse.csr_matrix((values, (rows, columns)), shape=(self.count,) * 2)
         diagonal = matrix.diagonal()
         free = diagonal > 0
         free[self.far] = False
         levels = np.zeros((0 if m else 2, self.count))
         if m:
-            free[
-                self.number[
-                    np.hstack([r.nodes[:, [0, -1]].ravel() for h in self.halves for r in h])
-                ]
-            ] = False
+            for region in itertools.chain(*self.halves):  # on the axis
+                free[self.number[region.nodes[:, [0, -1]]]] = False
         else:
             # The level of a good conductor would drown in the rounding of its matrices. So the
             # levels of both spheres together, and of the second, are unknowns of their own.
@@ -342,9 +332,7 @@ class _Mesh:
                     levels[: side + 1, self.number[region.nodes]] = 1
             for own in levels[0] - levels[1], levels[1]:
                 free[(own * diagonal).argmax()] = False
-        pulls = np.array([_product(elements, level, True) for level in levels]).reshape(
-            -1, self.count
-        )
+        pulls = np.reshape([_product(elements, level, True) for level in levels], levels.shape)
         loads = np.vstack([load, pulls])[:, free]
         products = loads @ factorize(matrix[free][:, free])(loads.T)
         rest = levels @ load - products[1:, 0]

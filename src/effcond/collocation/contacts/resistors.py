@@ -98,12 +98,8 @@ def _reference(pair: Pair) -> tuple[float, float, float]:
     # most of their own error cancels.
     touching = Pair(pair.spheres, 0.0)
     dipole = -series.spheres.contrast(np.array([1]))[0, 1] * pair.radii[1] ** 3
-    along, across = (
-        start
-        + (exact.polarizability(pair, m, dipole) - exact.polarizability(touching, m, dipole))
-        / (4 * math.pi)
-        for m, start in enumerate(_reference(touching)[1:])
-    )
+    after, before = ([exact.polarizability(p, m, dipole) for m in (0, 1)] for p in (pair, touching))
+    along, across = _reference(touching)[1:] + np.subtract(after, before) / (4 * math.pi)
     return resistance, along, across
 
 
@@ -118,18 +114,15 @@ class _Truncated:
         self.spheres = Particles((1.0,) * 3, np.zeros((2, 3)), *np.transpose(layers))
         self.pair, self.degrees = pair, np.array(degrees)
         self.polarizabilities, self.gauges = np.zeros((2, 2))
-        for m in (1, 0):
+        for m in (1, 0):  # the drops of the last are kept
             self._solve(m)
 
     def _solve(self, m: int) -> None:
         """Solve the terms of order m under a unit gradient; and for m = 0 with heat fed in."""
         own = [np.arange(m, degree + 1) for degree in self.degrees]
         n, side = np.concatenate(own), np.repeat([0, 1], self.degrees + 1 - m)
-        radius, other, distance = (
-            self.pair.radii[side],
-            self.pair.radii[1 - side],
-            np.array(self.pair.distance),
-        )
+        radius, other = self.pair.radii[side], self.pair.radii[1 - side]
+        distance = np.array(self.pair.distance)
         stiffness, passed, reflected = (v[:, None] for v in Response.of(self.spheres, n, side))
         coupling = np.zeros((n.size, n.size))
         coupling[: own[0].size, own[0].size :] = near.shift(own[0], own[1], m)
@@ -151,12 +144,12 @@ class _Truncated:
         self.polarizabilities[m] = -imposed @ (passed * inside - reflected * received)[:, 0]
         gauges = dipoles * gauge(radius, other) @ received
         self.gauges[m], self.gauge_of_heat = gauges[:2]
-        self.drops = sources.T @ inside
+        self.drops = sources.T @ inside  # at [between what, under which load]
         self.resistance = self.drops[1, 1] + 2 * self.drops[2, 1] + self.drops[2, 2]
         self.least = _LEAST * (poles**2 / stiffness[:, 0])[n > 0].sum()
 
     def matched(self, resistance: float) -> tuple[float, Array, Array]:
-        """The conductance that gives this resistance, and with it those two attributes."""
+        """The conductance for this resistance, and then the polarizabilities and the gauges."""
         if resistance >= self.resistance:
             return 0.0, self.polarizabilities, self.gauges
         poles, mixed, rest = self.drops[1, 1], self.drops[2, 1], self.drops[2, 2]
