@@ -12,6 +12,7 @@ from effcond.collocation.particles import Particles
 from effcond.collocation.spheres import harmonics
 from effcond.collocation.spheres.far import FarField
 from effcond.geometry.balls import Balls
+from effcond.inverse import problems
 from effcond.properties import PhaseTable
 from effcond.support import memory
 
@@ -157,6 +158,17 @@ def test_a_resistance_between_particles_is_never_ignored():
             ec.effective_conductivity(block(0.52), props, method)
     with pytest.warns(UserWarning, match="where two particles overlap, and none do"):
         solve(block(0.3), props)
+
+
+def test_the_resistance_between_particles_is_a_parameter_like_the_others():
+    cell, film = block(0.52), ("matrix", "inclusion")
+    props = two(100, {WITHIN: 0.01, film: 0.1})
+    slopes = ec.sensitivities(cell, props, tol=0.02)
+    # Scaling all conductivities up, and all resistances down, scales the answer.
+    total = slopes["matrix"] + slopes["inclusion"] - slopes[WITHIN] - slopes[film]
+    assert slopes[WITHIN] < -0.3 and total == pytest.approx(1, abs=0.02)
+    sought = problems._resistances(cell, props, film)  # as the inverse problem varies it
+    assert sought(0.2) == {WITHIN: 0.01, film: 0.2}
 
 
 def test_fields_between_plates():

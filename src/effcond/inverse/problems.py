@@ -282,5 +282,9 @@ def _resistances(geometry: Geometry, props: Properties, between: Any) -> Callabl
     if not isinstance(given, dict):
         given = dict.fromkeys(itertools.combinations(geometry.phases, 2), given)
     unknown = {*map(spelled, pair), *map(spelled, between)}
-    known = {key: value for key, value in given.items() if not set(map(spelled, key)) <= unknown}
+    known = {
+        key: value
+        for key, value in given.items()
+        if not set(map(spelled, key)) <= unknown or len(set(key)) != len(set(pair))
+    }
     return lambda resistance: {**known, pair: resistance}

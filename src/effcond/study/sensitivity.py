@@ -26,7 +26,8 @@ from effcond.support.progress import bar
 from effcond.support.types import Phase, Props, SolverArguments, Unpack
 
 Parameter = Phase | tuple[Phase, Phase]
-Parameters = dict[Parameter, tuple[int, int]]  # the two rows of the table, alike for a phase
+# The two rows of the table. They are alike for a phase, and for the resistance within one.
+Parameters = dict[Parameter, tuple[int, int]]
 
 # Steps in the logarithm of a parameter. With a fixed field the only noise is rounding, so the step
 # is small. Between solves it grows with their error, up to a truncation error of 0.4%.
@@ -143,7 +144,9 @@ def _parameters(table: PhaseTable, props: Props | None) -> Parameters:
     for i, j in np.argwhere(np.triu(table.resistance)).tolist() if given else ():
         first, second = (j, i) if (spelled(names[j]), spelled(names[i])) in pairs else (i, j)
         parameters[names[first], names[second]] = i, j
-    return parameters
+    return parameters | {
+        (names[i], names[i]): (i, i) for i in np.flatnonzero(table.within).tolist()
+    }
 
 
 def _slopes(
@@ -155,17 +158,20 @@ def _slopes(
     """Central differences of the function's logarithm."""
     table, slopes = request.properties, dict.fromkeys(parameters, 0.0)
     solid = np.any(table.tensors, axis=(1, 2))
+    resistance = (
+        table.resistance + np.diag(table.within) if table.within.any() else table.resistance
+    )
     active = {
         key: (i, j)
         for key, (i, j) in parameters.items()
-        if solid[i] and solid[j] and math.isfinite(table.resistance[i, j])
+        if solid[i] and solid[j] and (not isinstance(key, tuple) or math.isfinite(resistance[i, j]))
     }
     if len(active) == 1:  # k is proportional to the one phase that conducts
         return slopes | dict.fromkeys(active, 1.0)
     with bar(request.progress, total=len(active), label="sensitivities") as shown:
         for key, (i, j) in active.items():
             low, high = (
-                function(request.but(properties=_scaled(table, i, j, math.exp(sign * step))))
+                function(request.but(properties=_scaled(table, key, i, j, math.exp(sign * step))))
                 for sign in (-1, 1)
             )
             slopes[key] = math.log(high / low) / (2 * step)
@@ -173,8 +179,12 @@ def _slopes(
     return slopes
 
 
-def _scaled(table: PhaseTable, i: int, j: int, factor: float) -> PhaseTable:
+def _scaled(table: PhaseTable, key: Parameter, i: int, j: int, factor: float) -> PhaseTable:
     """With a factor on the conductivity of phase ``i``, or on its resistance against ``j``."""
+    if i == j and isinstance(key, tuple):
+        within = table.within.copy()
+        within[i] *= factor
+        return replace(table, within=within)
     if i == j:
         tensors = table.tensors.copy()
         tensors[i] *= factor

@@ -28,8 +28,8 @@ _STRONGEST = 1e12  # the contrast up to which the contacts' network keeps its di
 _MARGIN = 1.001  # on both limits, for input that was meant to meet them
 # In a vacuum the matrix conducts this much less than any sphere or contact. Then an answer below
 # `_NOTHING` times the matrix's has no path through the necks.
-_VACUUM = 1e-11
-_NOTHING = 1e3
+_VACUUM = 1e-10
+_NOTHING = 10.0
 
 
 def objection(balls: Balls, properties: PhaseTable) -> str | None:

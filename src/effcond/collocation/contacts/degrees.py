@@ -86,6 +86,7 @@ class Degrees(Refinement[int]):
         rounded = abs(share.sum(axis=2)) + np.linalg.norm(share, axis=2) + (share * rounding).sum(2)
         return (
             found.solver_error
+            + self.nothing
             + _REMAINDER * abs(found.remainders).sum(axis=0)
             + _PAIR * abs(found.tensor.diagonal())
             + rounded.sum(axis=1)

@@ -222,7 +222,9 @@ class _Mesh:
             start = 2.5 * rims[-1]
         else:
             # Heat crosses within √(gap r) of the axis, or r / k (Batchelor and O'Brien, 1977).
-            spot = max(math.sqrt(pair.gap / small), 0.5 / pair.conductivity)
+            # Films on the spheres count as a gap, and a tenth of them is ample.
+            films = sum(layers[0].resistance for layers in pair.spheres)
+            spot = max(math.sqrt((pair.gap + films / 10) / small), 0.5 / pair.conductivity)
             finest = start = small * min(spot, 0.1)
             ends = np.zeros(0)
         middle = max(start, small / 2)
@@ -262,11 +264,11 @@ class _Mesh:
                 thickness = top - bottom
                 depths = _graded(self.finest / radius, min(thickness, _DEPTHS[0]))
                 depths = np.r_[0, depths, _DEPTHS[thickness > _DEPTHS], thickness]
-                shares = 1 - np.unique(depths)[::-1] / thickness
+                shares = np.unique(depths)[::-1] / thickness
             else:
-                shares = _MATRIX
+                shares = 1 - _MATRIX
             low, high = np.minimum(bottom, limit), np.minimum(top, limit)
-            tau = low + _with_nodes(shares)[:, None] * (high - low)
+            tau = high - _with_nodes(shares)[:, None] * (high - low)
             present = _split(high - low).mean(axis=1) > 1e-12 * _split(theta)[:, -1] ** 2
             nodes = self.count + np.arange(tau.size).reshape(tau.shape)
             self.count += tau.size
