@@ -17,6 +17,7 @@ CELL, PROPS = ec.square_array(0.5), {"matrix": 1, "inclusion": 10}
         ({"method": "nip"}, "bounds"),
         ({"method": "kolodziej"}, "collocation"),
         ({"method": "FEA"}, "fem"),
+        ({"elements": "hex20"}, "fem"),
     ],
 )
 def test_the_call_in_the_message_works(asked, method):

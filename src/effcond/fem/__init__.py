@@ -36,8 +36,8 @@ def solve(
     """Solve any geometry. `mesh_size` is for a cell; `order` for a cell or an image."""
     geometry = request.geometry
     checks.choice("order", order, (None, 1, 2))
-    if checks.choice("elements", elements, (None, "serendipity")):
-        _check_serendipity(geometry, order)
+    if elements is not None:
+        _check_serendipity(geometry, elements, order)
         order = 2
     if mesh_size is not None and not isinstance(geometry, Cell):
         raise InputError(
@@ -87,8 +87,14 @@ def _solve_drawn(request: Request[Mesh]) -> Result:
     return request.result("fem", solve_drawn(request))
 
 
-def _check_serendipity(geometry: Geometry, order: int | None) -> None:
-    """Refuse an `order` or a mesh that contradicts ``elements="serendipity"``."""
+def _check_serendipity(geometry: Geometry, elements: object, order: int | None) -> None:
+    """Refuse other `elements`, and an `order` or a mesh that contradicts these."""
+    if not (isinstance(elements, str) and elements == "serendipity"):
+        raise InputError(
+            f"There are no elements={checks.shown(elements)}. For 8-node quadrilaterals and "
+            '20-node bricks use elements="serendipity", and for 4-node and 8-node ones order=1. '
+            "A Mesh is solved on its own cells, with neither."
+        )
     if order == 1:
         raise InputError(
             "elements='serendipity' are quadratic, and order=1 asks for linear ones. Leave out "
@@ -142,7 +148,7 @@ def unresolved(cell: Cell, properties: PhaseTable) -> list[Clearance]:
 
 
 def objection(geometry: Geometry, properties: PhaseTable) -> str | None:
-    """Why elements cannot treat this input: only that a cell cannot be meshed."""
+    """Why elements cannot treat this input, or None. Only a cell that cannot be meshed fails."""
     if not isinstance(geometry, Cell):
         return None
     from effcond.meshing import cells

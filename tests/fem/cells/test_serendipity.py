@@ -196,7 +196,7 @@ def test_the_option_combines_with_the_others():
 @pytest.mark.parametrize(
     ("geometry", "options", "message"),
     [
-        (ec.square_array(0.5), {"elements": "serendipty"}, "Did you mean 'serendipity'"),
+        (ec.square_array(0.5), {"elements": "serendipty"}, 'use elements="serendipity"'),
         (ec.square_array(0.5), {"order": 1}, "order=1 asks for linear"),
         (ec.square_array(0.5), {"method": "network"}, "belongs to method='fem'"),
         (ec.rectangle_mesh((1, 1), 2, order=1), {}, "its own quad cells"),
