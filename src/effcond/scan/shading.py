@@ -101,7 +101,9 @@ def _fitted(smoothed: Array, voxels: tuple[Array, ...], bases: list[Array]) -> A
             coefficients, scatter = _refitted(last, values, terms, degrees, blocks)
             if abs(coefficients - last).max() < 3e-3:
                 break
-        fits.append((scatter * (1.1 if fits else 1), coefficients))  # a tie goes to the first
+        fits.append(
+            (scatter * (1.1 if fits else 1), coefficients)
+        )  # the first wins unless 10% worse
     fields = np.zeros((2, *used.shape))
     fields[:, used] = min(fits, key=lambda pair: pair[0])[1]
     return fields

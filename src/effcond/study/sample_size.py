@@ -84,7 +84,7 @@ class Subvolumes(Tabulated):
         bias = self._trend.bias
         low = max(value - error, 0.0) * math.exp(-bias - self._half_width)
         high = (value + error) * math.exp(-bias + self._half_width)
-        if self.too_small:  # so long an extrapolation may fall below every phase
+        if self.too_small:  # the extrapolation is then so long that it may fall below every phase
             least = min(float(values.min()) for values in self.values)
             return max(low, min(least, value - error)), max(high, float(self.means.max()))
         return low, high
@@ -153,7 +153,7 @@ class Subvolumes(Tabulated):
         typical = self.means[:-1] / np.sqrt(1 + scatter**2 * freedom / counts)
         weights = (divisions - 1) / divisions**2
         bias = weights @ np.log(typical / self.result.value) / (weights @ (divisions - 1))
-        # Beyond the scan, nothing is taken to average out more slowly than endless fibers do.
+        # For larger scans, the variance is assumed to fall at least as fast as for parallel fibers.
         exponent = dim + max(slope, -1) if significant else dim
         return _Trend(deviation, exponent, float(bias))
 
@@ -235,7 +235,7 @@ def subvolumes(
     pool = as_executor(executor)
     if solver_arguments.get("direction") is None:
         solver_arguments["direction"] = 0
-    # The whole goes first, and finds any mistake in the arguments.
+    # The whole scan is solved first, so that a bad argument is reported before any block.
     result = effective_conductivity(image, props, progress=progress, **solver_arguments)
     arguments: dict[str, Any] = dict(solver_arguments, props=props, fields=False, progress=False)
     values = []

@@ -82,8 +82,8 @@ def missed_discs(fit: Fit) -> Array:
 
     match = summed(fit.residual.clip(-1, 1), disc)
     gain = 2 * match - summed(1.0 * section.inside, disc**2)  # the fall in the sum of squares
-    # Neighbors have swollen into the gap, so a disc need not gain at once: it is kept or dropped
-    # after the next fit.
+    # The neighbors of a missed fiber have grown into its place, so a new disc may not lower the
+    # residual at once. The next fit decides whether it stays.
     promise = gain + match / 2
     peaks = _peaks(promise, promise > max(EVIDENCE * fit.noise**2 / 2, 0.1))
     centers = (peaks + 0.5 - (0 if section.periodic else reach)) * section.pixel

@@ -219,13 +219,13 @@ class Fit:
     def _prior(self) -> tuple[sparse.csr_matrix, Array]:
         """What is expected before the image is seen, as further rows and residuals of the fit.
 
-        Radii scatter about their mean. That decides a fiber of which the edge leaves a sliver.
-        The rest only holds still whatever the image says nothing about.
+        Radii scatter about their mean, which fixes that of a fiber that the edge nearly hides.
+        The other rows are a weak damping of parameters that the image does not determine.
         """
         model, n = self.model, len(self.model.discs)
         excess = model.discs[:, 2] - model.mean_radius
         scale = np.sqrt((TAILS + 1) / (TAILS * (model.spread * model.mean_radius) ** 2 + excess**2))
-        # A disc that is half hidden gets no such freedom, or it would swell over its neighbors.
+        # A half-hidden disc is held near the mean radius, or it would grow over its neighbors.
         disc, pixel = self._profiles[:2]
         seen = np.bincount(disc, self.weights[pixel], n) * self.noise**2 * self.section.pixel.prod()
         hidden = seen < 0.6 * np.pi * (model.discs[:, 2] + REACH * model.blur) ** 2

@@ -52,8 +52,8 @@ def kind_of_fiber(
     guesses = [(kind, r) for kind in radii if bright in (None, kind) for r in radii[kind]]
     if len(guesses) == 1:
         return guesses[0]
-    # The window lies where there is most to see: not in a pocket of resin, nor at a void, whose
-    # strong rim counts for no more than a fiber's.
+    # The window goes where there is most detail, so not into a pocket of resin. The detail is
+    # clipped, so that the strong rim of a void does not attract it.
     least, gray = min(r for _, r in guesses), section.clipped
     detail = abs(section.smoothed(gray, least / 2) - section.smoothed(gray, least))
     detail = detail.clip(max=np.quantile(detail[detail > 0], 0.8))
@@ -71,7 +71,7 @@ def kind_of_fiber(
         zoom = np.divide(window.gray.shape, fit.drawn.shape)
         drawn = ndimage.zoom(fit.drawn, zoom, order=1, mode="nearest", grid_mode=True)
         left = np.minimum(abs(window.gray - drawn)[window.inside], 2).mean()
-        # A poor guess can win by settling on the true radius.
+        # Return the fitted radius, since a poor guess may have converged to the true one.
         return float(left), is_bright, fit.model.mean_radius * fit.section.unit / window.unit
 
     return min(trial(*guess) for guess in guesses)[1:]
@@ -166,7 +166,7 @@ def _with_measured_spreads(fit: Fit) -> Fit:
         model = replace(model, rim_spread=1e-3)
     if len(radii) >= 10:
         typical = np.median(noise[2 : model.discs.size : 3])
-        chance = 1 + 3 / np.sqrt(len(radii))  # the median's variance is seldom higher by more
+        chance = 1 + 3 / np.sqrt(len(radii))  # sampling seldom inflates the variance by more
         variance = robust_deviation(radii - np.median(radii)) ** 2 - chance * typical**2
         spread = np.sqrt(max(variance, 0)) / model.mean_radius
         model = replace(model, spread=max(spread, LEAST_SPREAD))
