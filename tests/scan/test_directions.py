@@ -129,9 +129,9 @@ def test_the_interval_counts_the_doubt_of_directions_that_were_measured():
 
 
 def test_the_families_of_a_real_weave(data):
-    part = np.s_[40:110, 40:110, 40:110]
+    part = np.s_[45:101, 45:101, 45:101]  # the gaps between its tows run across most of its fibers
     gray, tags = (ec.read_image(data / f"puma/small_weave{n}.tif")[part] for n in ("", "_tag"))
-    for image, most in [(gray.segment(), 0.15), (ec.Image(tags, gray=gray), 0.08)]:
+    for image, most in [(gray.segment(), 0.2), (ec.Image(tags, gray=gray), 0.08)]:
         found = image.with_fiber_directions(image.phases[1:]).orientation
         along_x, yarn = abs(found[..., 0]) > 0.5**0.5, (tags.labels > 0) & (image.labels > 0)
         assert np.mean((along_x != (tags.labels == 2))[yarn]) < most

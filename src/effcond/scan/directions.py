@@ -35,10 +35,11 @@ from effcond.support.warn import warn
 WINDOW = 0.5
 LEAST_WINDOW = 1.4  # voxels; the gradient takes half of it, and under 0.7 it favors the axes
 STREAK_WINDOW = 3.0  # voxels, at least: streaks are faint, and a smaller window leaves them noisy
-# Ratios of the tensor's eigenvalues. The weakest over the next is under CLEAR for single fibers,
-# 0.2 to 0.3 for the shape of real tows, 0.45 for the streaks in them, and over 0.75 for white
-# noise. The middle one over the strongest is under FLAT for sheets.
-CLEAR, STREAKED, FLAT = 0.12, 0.62, 0.06
+# Limits on the ratios of the tensor's eigenvalues, from crops of a real felt and a real weave.
+CLEAR = 0.15  # weakest over middle: single fibers have up to 0.11
+STREAKED = 0.62  # the same at a fine scale: streaks have up to 0.56, and white noise over 0.75
+ROUND = 0.22  # middle over strongest: single fibers have 0.3 or more, and tows up to 0.15
+RIBBON = 0.02  # a flat shape still has one direction if the first is below this, and the last above
 PROBE = {2: 512, 3: 80}  # voxels along each edge of the part on which these are judged
 REACH = 4.0  # standard deviations at which SciPy cuts off a Gaussian
 SLAB = 1 << 22  # voxels at a time
@@ -103,12 +104,12 @@ def _chosen_window(image: Image, phase: Phase, scale: float | None) -> Direction
         return np.median(strengths[:, :-1] / strengths[:, 1:], axis=0)
 
     shape, streak_width = ratios(width, False), max(STREAK_WINDOW * max(image.voxel), width / 2)
-    is_flat = image.dim == 3 and shape[1] < FLAT
+    is_flat = image.dim == 3 and shape[1] < ROUND
     if shape[0] < CLEAR and not is_flat:
         return phase, stated or width, False
     if image.gray is not None and ratios(streak_width, True)[0] < STREAKED:
         return phase, stated or streak_width, True
-    if image.dim == 3 and (is_flat or shape[0] > 2 * CLEAR):
+    if image.dim == 3 and (shape[0] > 2 * CLEAR or (is_flat and not shape[0] < RIBBON < shape[1])):
         way_out = "Give its gray values too, as in Image(tags, gray=scan), or give"
         warn(
             f"Phase {phase!r} is shaped like sheets or lumps, and shows no fibers within. Its "
