@@ -34,7 +34,7 @@ def mixed(rng, spheres, shrunk=1.0):
 
 def bed(rng, length, k, **walls):
     """A small jammed bed. At high contrast it is opened to gaps that the series can resolve."""
-    n, opened = int(rng.integers(5, 9) - 2 * len(walls)), rng.random() < 0.5
+    n, opened = int(rng.integers(6, 15) // (1 + len(walls))), rng.random() < 0.5
     radius = [length, length * rng.uniform(1.2, 2)]
     sizes = {"radius": radius, "shares": [0.4, 0.6]} if rng.random() < 0.3 else {"radius": length}
     cell = ec.packed_spheres(n, seed=int(rng.integers(2**31)), **sizes, **walls)

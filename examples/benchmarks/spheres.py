@@ -1,6 +1,6 @@
-"""Arrays of spheres and of spheroids against known values, and random packings of spheres.
+"""Arrays of spheres and of spheroids against known values, and random packings and beds of spheres.
 
-Run with no argument for all of it, or with any of: arrays, spheroids, many.
+Run with no argument for all of it, or with any of: arrays, spheroids, many, beds, large_bed, steel.
 """
 
 import sys
@@ -91,8 +91,49 @@ def many():
         report(f"{case}: error", result.error / result.value)
 
 
+def pack_and_solve(pack, ratio, tol):
+    """The seconds of packing, those of solving by the clock and of CPU, and the result."""
+    solve(ec.cubic_array(np.pi / 6), 2, 0, 0.1)  # loads the method
+    packing, cell = best_time(pack, repeat=1)
+    cpu = time.process_time()
+    solving, result = best_time(partial(solve, cell, ratio, 0, tol), repeat=1)
+    return packing, solving, time.process_time() - cpu, result
+
+
+def bed(case, pack, ratio=1000, tol=2e-2):
+    peak, (packing, solving, cpu, result) = in_new_process(pack_and_solve, pack, ratio, tol)
+    k, error = result.tensor.diagonal(), result.tensor_error.diagonal()
+    note = f"{cpu:.3g} s of CPU; packed in {packing:.3g} s"
+    report(f"{case}: time", solving, unit="s", note=note)
+    report(f"{case}: memory", peak / 1e9, unit="GB")
+    note = f"k = {k.round(2)}, {result.method} of order {result.info['order']}"
+    check(f"{case}: error", (error / k).max(), at_most=tol, note=note)
+
+
+def beds():
+    jammed = partial(ec.packed_spheres, radius=1, seed=0)
+    bed("1,000 jammed", partial(jammed, 1000))
+    bed("1,000 sintered to 0.7", partial(jammed, 1000, fraction=0.7))
+    line = partial(ec.random_spheres, 0.55, 150, radius=1, thickness=8, seed=0)
+    bed("150 at 0.55 between plates", line, tol=3e-2)
+    blend = partial(jammed, 900, radius=[1, 10], shares=[0.3, 0.7])
+    bed("900 jammed, of radii 1 and 10", blend, ratio=150)
+
+
+def large_bed():
+    bed("10,000 jammed", partial(ec.packed_spheres, 10_000, radius=1, seed=0))
+
+
+def steel():
+    """Spheres of 6.4 mm in air, at 0.58: C. Beaulieu's thesis, Polytechnique Montréal, 2020."""
+    pack = partial(ec.packed_spheres, 200, fraction=0.58, radius=3.2e-3)
+    found = ec.ensemble(pack, {"matrix": 0.027, "inclusion": 42}, n=4, seed=0)
+    note = f"± {found.error:.2g}; measured: 0.545 to 0.570"
+    report("a bed of steel spheres in air", found.value, unit="W/(m K)", note=note)
+
+
 def main():
-    for part in (arrays, spheroids, many):
+    for part in (arrays, spheroids, many, beds, large_bed, steel):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()
 
