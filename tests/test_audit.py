@@ -21,6 +21,8 @@ MESHED = {
     "particles",
     "random_spheres",
     "sphere_nips",
+    "overlapping_spheres",
+    "walled_spheres",
 }  # by gmsh
 
 

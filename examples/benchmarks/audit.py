@@ -15,6 +15,7 @@ from functools import partial
 from typing import NamedTuple
 from unittest import mock
 
+import audit_contact_problems as beds
 import audit_hard_problems as hard
 import audit_problems as usual
 import numpy as np
@@ -82,6 +83,9 @@ PLAN = [
     (usual.touching, "network", 1),
     (usual.walled_and_coated, "network", 2),
     (usual.flakes, "network", 2),
+    (beds.touching_spheres, "collocation", 2),
+    (beds.overlapping_spheres, "collocation", 1),
+    (beds.walled_spheres, "collocation", 1),
 ]
 
 
@@ -92,6 +96,7 @@ class Outcome(NamedTuple):
     overestimate: float  # NaN where rounding, or doubt about the truth, hides the true error
     warned: bool
     refused: bool = False
+    error: float = math.nan  # as reported, over the value
 
 
 def small_networks():
@@ -135,7 +140,8 @@ def audit(line, seed):
     main = (result.direction,) * 2
     overestimate = error[main] / miss[main] if miss[main] > 2 * doubt[main] else math.nan
     warned = any(w.category is ec.ConvergenceWarning for w in caught)
-    return Outcome(line, seed, np.nan_to_num(ratio, nan=np.inf), overestimate, warned)
+    stated = result.error / result.value if result.value else math.nan
+    return Outcome(line, seed, np.nan_to_num(ratio, nan=np.inf), overestimate, warned, error=stated)
 
 
 def summary(outcomes):
@@ -189,6 +195,8 @@ def main():
     check(f"within error or warned, of {len(outcomes)}", within, at_least=99.5, unit="%")
     check("worst true error without a warning", worst, at_most=WORST, unit="× error")
     report("median overestimate", over, unit="×")
+    if errors := [o.error for o in outcomes if PLAN[o.line][0].__module__ == beds.__name__]:
+        report("median error of spheres in contact", 100 * np.median(errors), unit="%")
     check("bounds violated", violated, at_most=0)
     return exit_status()
 
