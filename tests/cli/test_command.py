@@ -66,6 +66,13 @@ def test_a_folder_of_scans_with_a_damaged_one(capsys):
     assert "5 solved, 1 failed" in said.out and "[6/6]" in said.err
 
 
+def test_a_header_and_its_voxels_are_one_scan():
+    sitk = pytest.importorskip("SimpleITK")
+    sitk.WriteImage(sitk.GetImageFromArray(np.load("scans/1.npy").astype("u1")), "scans/6.hdr")
+    assert run("scans") == 0
+    assert [Path(row["file"]).suffix for row in rows()] == [".npy"] * 5 + [".hdr"]
+
+
 def test_a_folder_of_slices_is_one_scan(capsys):
     Path("cores/a").mkdir(parents=True)
     Path("cores/logs").mkdir()
@@ -184,6 +191,8 @@ def test_a_mesh_a_warning_and_gray_values(capsys):
     phase = ec.read_mesh("block.inp").phases[0]
     assert main(["block.inp", "-k", f"{phase}=3", "--csv", "out.csv"]) == 0
     assert float(rows()[0]["k_y"]) == pytest.approx(3)
+    meshio.write("block.vtk", meshio.Mesh(mesh.points, cells))  # an image's extension too
+    assert main(["block.vtk", "-k", "matrix=3"]) == 0
     np.save("gray.npy", np.arange(64).reshape(8, 8))
     assert main(["gray.npy", *PHASES]) == 1 and "--segment" in capsys.readouterr().err
     assert run("gray.npy", "--tol", "1e-17") == 0 and "tol" in rows()[0]["warnings"]

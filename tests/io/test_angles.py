@@ -46,6 +46,21 @@ def test_the_crystal_has_its_axes_and_a_uniaxial_lies_along_c(tmp_path):
     np.testing.assert_allclose(in_degrees.orientation, image.orientation, atol=1e-15)
 
 
+def test_rotations_that_lose_their_mark_do_not_change_silently(tmp_path, recwarn):
+    np.save(tmp_path / "EulerAngles.npy", ANGLES)
+    image = ec.read_image(tmp_path / "EulerAngles.npy")
+    plain = ec.Image(ZEROS, orientation=np.array(image.orientation))
+    assert diagonal(plain, (1, 1, 9)) == pytest.approx(diagonal(image, ec.Uniaxial(9, 1)))
+    assert not recwarn
+    with pytest.warns(UserWarning, match=r"first column.*\(across, across, along\)"):
+        assert diagonal(plain, ec.Uniaxial(9, 1)) == pytest.approx(diagonal(plain, (9, 1, 1)))
+    mesh = ec.box_mesh(1.0, 2, order=1)
+    with pytest.warns(UserWarning, match="a axis"):
+        ec.Mesh(
+            mesh.points, mesh.blocks, mesh.phases, orientation=image.orientation.reshape(8, 3, 3)
+        )
+
+
 def test_other_conventions_are_refused_or_doubted(tmp_path):
     angles = np.random.default_rng(0).uniform(0, 3, ANGLES.shape)
     np.save(tmp_path / "phases.npy", ZEROS)

@@ -110,6 +110,17 @@ class TestVolumesBesidePictures:
             ec.read_image(tmp_path)
         assert_whole(ec.read_image(tmp_path / name, spacing=1), (1, 1, 1))
 
+    @pytest.mark.parametrize("name", ["scan.u16", "scan", "scan.zip", "data/a.npy", "data/b/a.raw"])
+    def test_a_volume_of_any_name_or_in_a_folder_below(self, tmp_path, name):
+        pictures(tmp_path, "view.png", [0])
+        (tmp_path / "Thumbs.db").write_bytes(PAGES.tobytes())
+        (tmp_path / "notes.xml").write_text("<a/>\n" * 1000)
+        assert ec.read_image(tmp_path).shape == (14, 10)
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(PAGES.tobytes())
+        with pytest.raises(ec.InputError, match=f"holds '{name.partition('/')[0]}'"):
+            ec.read_image(tmp_path)
+
     @pytest.mark.parametrize("name", ["scan.mhd", "scan.vgi", "scan.nii.gz"])
     def test_the_only_volume_is_read(self, tmp_path, name):
         save_volume(tmp_path / name)
@@ -139,6 +150,24 @@ class TestVolumesBesidePictures:
             save_volume(file)
         with pytest.raises(ec.InputError, match="slices must be"):
             ec.read_image(files)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {
+            "ome": True,
+            "metadata": {"PhysicalSizeX": 20, "PhysicalSizeXUnit": "nm", "PhysicalSizeZ": 1},
+        },
+        {"imagej": True, "resolution": (50, 50), "metadata": {"unit": "um", "spacing": 1}},
+    ],
+)
+def test_a_depth_of_one_beside_far_smaller_pixels_is_doubted(tmp_path, options):
+    tifffile.imwrite(
+        tmp_path / "a.tif", PAGES, **options | {"metadata": {"axes": "ZYX", **options["metadata"]}}
+    )
+    with pytest.warns(UserWarning, match="exactly 1"):
+        assert_whole(ec.read_image(tmp_path / "a.tif"), (2e-8, 2e-8, 1e-6))
 
 
 class TestSkyScan:

@@ -50,6 +50,10 @@ TABLES = [
     ("x_cm,y_cm,z_cm,radius_cm\n" + PLAIN, 1e-2),
     ("x,y,z,r\nmm,mm,mm,mm\n" + PLAIN, 1e-3),
     ("# all lengths in nm\nxc,yc,zc,rad\n" + PLAIN, 1e-9),
+    ("# coordinates in mm, speeds in m/s\nx,y,z,r\n" + PLAIN, 1e-3),
+    ("Glass beads [µm]\nx,y,z,r\n" + PLAIN, 1e-6),
+    ("x,y,z,r,unit\n" + PLAIN.replace("\n", ",mm\n"), 1e-3),
+    ("# all in a box\nx,y,z,r\n" + PLAIN, 1),
     ("Points:0,Points:1,Points:2,radius\n" + PLAIN, 1),
     (table("id,Diameter,vx,z,y,x", [(9, 2 * r, "nan", z, y, x) for x, y, z, r in ROWS]), 1),
     (table(",x/mm,y/mm,z/mm,d/um", [(0, x, y, z, 2e3 * r) for x, y, z, r in ROWS]), 1e-3),
@@ -112,7 +116,10 @@ def test_a_size_with_a_unit(tmp_path):
     ("text", "size", "message"),
     [
         (PLAIN, 10, "no heading"),
-        ("x,y,z,r\n" + PLAIN, None, "does not state its box; pass size="),
+        (IN_MM, None, "does not state its box; pass size="),
+        ("x,y,z,r\n" + PLAIN, None, "its box, nor does it state a unit; pass size="),
+        ("# positions in mm, radii in um\nx,y,z,r\n" + PLAIN, 10, "unit is unclear"),
+        ("x,y,z,r\nmm,mm,mm,\n" + PLAIN, 10, "unit is unclear"),
         ("x,y,z,r\n" + PLAIN, 0.01, "check size= and its unit"),
         (IN_MM, 10, r"must be in meters.*size=\(0.01, 0.01, 0.01\)"),
         ("x,y,z,r (um)\n" + PLAIN, 10, "unit is unclear"),
@@ -145,6 +152,7 @@ CENTERS, RADII, LOW = ROWS[:, :3], ROWS[:, 3], np.array([-5, 0, 10])
     ("names", "columns"),
     [
         ("x y z radius", (CENTERS + LOW, RADII)),
+        ("type x y z radius", ([2, 1, 2], CENTERS + LOW, RADII)),
         ("xs ys zs diameter", (CENTERS / 10, 2 * RADII)),
         ("xu yu zu radius", (CENTERS + LOW + [[30], [-20], [0]], RADII)),
         ("xsu ysu zsu radius", (CENTERS / 10 + [[3], [-2], [0]], RADII)),
@@ -188,6 +196,43 @@ def test_the_advice_on_boxes_works(tmp_path):
     with pytest.warns(UserWarning, match="no particle crosses"):
         read(tmp_path, shifted, 4)
     assert read(tmp_path, shifted, 4, True).periodic
+
+
+@pytest.mark.parametrize(
+    ("heading", "scales", "size", "message"),
+    [
+        ("x,y,z,r", (1, 1, 1, 2), 4, "not diameters"),
+        ("x,y,z,r", (1, 1, 1, 1e3), 4, "another unit"),
+        ("x,y,z,r", (1, 1, 1, 1e-3), 4, "unit of their radii"),
+        ("x,y,z,r", (1, 1, 1, 0.5), 10.16, "size and its unit"),
+        ("x,y,height,r", (1, 1, 1, 1), 4, "'height' is z"),
+    ],
+)
+def test_numbers_that_may_mean_something_else(tmp_path, heading, scales, size, message):
+    with pytest.warns(UserWarning, match=message):
+        read(tmp_path, table(heading, np.multiply(BLOCK, scales)), size, True)
+
+
+def test_a_resistance_needs_the_unit(tmp_path, recwarn):
+    props = ec.Properties({"matrix": 1, "inclusion": 10}, interface_resistance=1e-4)
+    ec.effective_conductivity(read(tmp_path, IN_MM, 0.01), props)
+    assert not recwarn
+    ec.save(tmp_path / "a.zip", read(tmp_path, "x,y,z,r\n" + PLAIN, 10))
+    with pytest.warns(UserWarning, match="states no unit"):
+        ec.effective_conductivity(ec.load(tmp_path / "a.zip"), props)
+
+
+def test_a_type_is_no_summary(tmp_path):
+    rows = [(*row, name) for row, name in zip(ROWS, ["median", "fine", "median"], strict=True)]
+    cell = read(tmp_path, table("x,y,z,r,Material ID", rows), 10)
+    assert [ball.phase for ball in cell.inclusions] == ["median", "fine", "median"]
+
+
+@pytest.mark.parametrize("heading", ["px,py,pz,r", "x1,y1,z1,r1", "id,diameter,volume,roundness"])
+def test_other_lists_are_no_pictures(tmp_path, heading):
+    (tmp_path / "a.csv").write_text(f"{heading}\n{PLAIN}")
+    with pytest.raises(ec.InputError, match="read_particles"):
+        ec.read_image(tmp_path / "a.csv")
 
 
 def test_a_box_that_is_no_period(tmp_path):

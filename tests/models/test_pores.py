@@ -47,3 +47,8 @@ def test_quantities():
         knudsen(0.026, 5e-6, 300 * u.K, 1e5)
     with pytest.raises(ec.InputError, match="temperature must be"):
         rosseland(-20, 1000)
+
+
+def test_a_pore_size_in_voxels_is_doubted():
+    with pytest.warns(UserWarning, match="spacing"):
+        knudsen(0.026, 12.5, 101325, 300)

@@ -135,3 +135,8 @@ def test_in_a_sweep_and_in_a_picture():
     assert "20 ± 2" in repr(done) and "one standard deviation" in repr(done)
     assert [bar.get_width() for bar in done.results[0].plot().patches] == pytest.approx([100])
     pyplot.close("all")
+
+
+def test_an_exact_count_stays_a_whole_number():
+    spread = ec.propagate(lambda k, n: sum([k] * n), {"k": (1, 0.1), "n": 3})
+    assert (spread.value, spread.uncertainty) == pytest.approx((3, 0.3))

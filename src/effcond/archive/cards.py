@@ -1,10 +1,11 @@
 """A conductivity as a material card of another program.
 
-What is known of each program comes from its manual.
+The sources of each program's rules:
 
-- Abaqus, "Input Syntax Rules" and "Conductivity": ASCII, lines of 256 characters, names of 80, and
-  the upper triangle column by column.
-- CalculiX, "*CONDUCTIVITY" and "*MATERIAL": names of 80, and the diagonal first.
+- Abaqus, "Input Syntax Rules": ASCII, and lines of 256 characters. "*MATERIAL": a name does not
+  start with a digit. Scripting Reference, "Conductivity object": k11, k12, k22, k13, k23, k33.
+- CalculiX, "*CONDUCTIVITY": k11, k22, k33, k12, k13, k23. "*MATERIAL": names of 80 characters,
+  which is the limit here for every program.
 - Mechanical APDL, "MPTEMP" and "MPDATA": 100 temperatures, and KXX, KYY and KZZ alone.
 """
 
@@ -227,7 +228,8 @@ def _ansys_commands(
                 f"ANSYS takes at most {MOST_ANSYS_TEMPERATURES} temperatures for {label}, not "
                 f"{len(block.temperatures)}. Use fewer."
             )
-        # A bare MPTEMP erases the table. One value a line, as a zero after the first is ignored.
+        # A bare MPTEMP erases the table. Each value has its own line, since ANSYS would take a
+        # later zero on the same line for a blank.
         yield "MPTEMP"
         yield from (f"MPTEMP,{i},{_text(T)}" for i, T in enumerate(block.temperatures, 1))
         for i, value in enumerate(block.values, 1):

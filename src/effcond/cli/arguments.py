@@ -30,7 +30,10 @@ exit status: 0 all solved, 1 a file failed, 2 the command is wrong, 130 interrup
 
 
 class _Setting(argparse.Action):
-    """An option that affects the answer. ``const`` reads its text, and ``words`` keeps that."""
+    """An option that affects the answer.
+
+    ``const`` parses its text into ``settings``. ``words`` keeps the text, to repeat the command.
+    """
 
     def __call__(self, parser: Any, namespace: Any, text: Any, flag: Any = None) -> None:
         try:
@@ -107,8 +110,8 @@ SETTINGS: dict[str, list[tuple[str, str | None, Callable[[str], Any] | None, str
         ("--classes", "N", int, "segment into so many phases, not 2"),
         ("--threshold", "T[:T]", _numbers, "segment at these gray values"),
         ("--smooth", None, None, "solve the specimen's smooth surfaces, not the voxels"),
-        ("--contacts", "real", _choice("real", "unknown"), "smooth; what looks joined is joined"),
-        ("--fraction", "PHASE=F[:U]", _named, "smooth to a measured fraction, and its uncertainty"),
+        ("--contacts", "real", _choice("real", "unknown"), "as --smooth, and trust the contacts"),
+        ("--fraction", "PHASE=F[:U]", _named, "as --smooth, with a measured fraction F ± U"),
     ],
     "measuring, in the unit of the spacing": [
         ("--pore-size", "PHASE", spelled, "the mean chord of this phase"),

@@ -63,12 +63,8 @@ class Batch:
             if self.entries:
                 self._write_table()
                 if self.report:
-                    _write(
-                        self.report,
-                        page(self._finished(), self.words, len(self.paths)).encode(
-                            "utf-8", "backslashreplace"
-                        ),
-                    )
+                    text = page(self._finished(), self.words, len(self.paths))
+                    _write(self.report, text.encode("utf-8", "backslashreplace"))
                 print(outputs.Summary(self._finished()))
         return sum(bool(entry.row["failure"]) for entry in self.entries.values())
 
@@ -80,10 +76,10 @@ class Batch:
                 for path in left
             ]
             with Workers(min(workers, len(left))) if self.jobs > 1 else nullcontext() as pool:
-                _, interrupted = run(cases, pool, keep=lambda i, out: self._keep(left[i], out))
+                _, interrupted = run(cases, pool, lambda i, out: self._keep(left[i], out))
             if interrupted:
                 raise KeyboardInterrupt
-            # A process that dies takes all unfinished cases with it. One worker finds the culprit.
+            # If a process dies, its whole pool fails. Go on with one worker to find the cause.
             lost = [path for path in left if path not in self.entries]
             if lost and workers == 1:
                 died = InputError("its process died, perhaps for lack of memory. Try --crop.")
@@ -97,7 +93,7 @@ class Batch:
         if outcome.error is None:
             self.journal.add(path, entry)
         self.entries[path] = entry
-        with suppress(OSError):  # a spreadsheet may hold it open; the last write will tell
+        with suppress(OSError):  # a spreadsheet may lock it; only the last write must work
             self._write_table()
         state = f": FAILED: {entry.row['failure']}" if outcome.error else ""
         if path.is_dir() and path.suffix != ".zarr" and not outcome.error:

@@ -17,18 +17,19 @@ from effcond.geometry.image import Image
 from effcond.geometry.labels import SEGMENT_FIRST
 from effcond.geometry.mesh import Mesh
 from effcond.io import meshes
-from effcond.io.image_formats.opening import RAW, format_of, open_scan
+from effcond.io.image_formats.opening import RAW, format_of, one_of_each_pair, open_scan
 from effcond.io.image_formats.pictures import tables
 from effcond.io.image_formats.scan import Request
 from effcond.io.images import read_image
-from effcond.io.source import as_path
+from effcond.io.reading import is_mesh
+from effcond.io.source import as_path, existing_file, reading
 from effcond.plot import canvas
 from effcond.study.sweeps import details
 from effcond.support import checks
 
 READING = ("spacing", "periodic", "shape", "dtype", "offset", "axes", "dataset", "channel")
 SOLVING = ("direction", "tol", "method")
-# The library's commonest advice, as it reads for a user of the command.
+# The library's commonest advice names calls. A user of the command needs the options instead.
 OPTIONS_FOR_CALLS = {
     SEGMENT_FIRST: "If these are gray values, cut them into phases with --segment or --threshold.",
     "image.smooth()": "--smooth",
@@ -61,14 +62,15 @@ def _in_folder(folder: Path, raw: bool) -> Iterator[Path]:
         file
         for file in entries
         if not file.is_dir() and file.suffix.lower() not in tables.SUFFIXES  # notes, most likely
-        if _is_mesh(file) or format_of(file) not in ((None,) if raw else (None, RAW))
+        if file.suffix.lower() in meshes.READERS
+        or format_of(file) not in ((None,) if raw else (None, RAW))
     ]
     folders = [each for each in entries if each.is_dir()]
     is_zarr = any((folder / name).exists() for name in (".zarray", ".zgroup", "zarr.json"))
     if is_zarr or (len(files) > 1 and _are_slices(files)):
         yield folder
         return
-    yield from files
+    yield from files if raw else one_of_each_pair(files)
     for each in folders:
         yield from _in_folder(each, raw)
 
@@ -79,7 +81,7 @@ def _are_slices(files: list[Path]) -> bool:
     for file in files[:: -(-len(files) // 5)]:
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # reading it in earnest will warn
+                warnings.simplefilter("ignore")  # the warnings come when it is read to be solved
                 flat.append(len(open_scan(file, Request())[1].axes) == 2)
         except InputError:
             continue
@@ -92,7 +94,10 @@ def _by_numbers(path: Path) -> str:
 
 
 def _is_mesh(path: Path) -> bool:
-    return path.is_file() and path.suffix.lower() in meshes.READERS and not format_of(path)
+    if not path.is_file() or path.suffix.lower() not in meshes.READERS:
+        return False
+    with reading(existing_file(path)):
+        return is_mesh(path)
 
 
 def solved(path: Path, settings: dict[str, Any], draw: bool, known: Entry | None) -> Entry:

@@ -19,7 +19,7 @@ FORMULA_MARKS = tuple("=+-@\t\r\n ")  # a spreadsheet may evaluate a cell that s
 
 def table(entries: dict[Path, Entry]) -> bytes:
     """CSV with every digit, and an empty cell for what is unknown."""
-    # The numbers come first, also where the first file failed.
+    # The columns of numbers come first, even if the first file failed and has none.
     numbers = with_same_keys(
         [{k: v for k, v in e.row.items() if isinstance(v, float)} for e in entries.values()]
     )

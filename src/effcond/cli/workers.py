@@ -18,7 +18,7 @@ class Workers(ProcessPoolExecutor):
         super().__init__(count, multiprocessing.get_context("spawn"), _start)
 
     def submit(self, *job: Any, **named: Any) -> Future[Any]:
-        # A new process inherits the mask, so Ctrl-C cannot break into its imports.
+        # Block Ctrl-C while a process starts. It inherits that, and so prints no traceback.
         mask = getattr(signal, "pthread_sigmask", None)
         before = mask and mask(signal.SIG_BLOCK, [signal.SIGINT])
         try:

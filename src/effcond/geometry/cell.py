@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -49,6 +49,8 @@ class Cell(Geometry):
         The phase where there is no shape.
     size_stated
         If false, the lengths are proportions only, and an interface resistance is refused.
+    size_doubt
+        Why lengths from a file may not be in meters. An interface resistance then gives a warning.
 
     Examples
     --------
@@ -64,6 +66,7 @@ class Cell(Geometry):
     periodic: bool = True  # or a `PartlyPeriodic`, which refuses to be read as one flag
     background: Phase = "matrix"
     size_stated: bool = True
+    size_doubt: str | None = field(default=None, compare=False)
 
     if TYPE_CHECKING:  # what may be passed; the fields hold it converted
 
@@ -75,6 +78,7 @@ class Cell(Geometry):
             periodic: bool | Sequence[bool] = True,
             background: Phase = "matrix",
             size_stated: bool = True,
+            size_doubt: str | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:

@@ -8,12 +8,16 @@ from effcond.errors import InputError
 from effcond.geometry.labels import chunks
 from effcond.support import checks
 from effcond.support.types import Array
+from effcond.support.warn import warn
 
 _UNCHANGED = 1e-10  # an angle that is only the rounding of a cell's Jacobian
 
 
 class CrystalAxes(np.ndarray):
-    """Marks rotations made from Euler angles, so that an image built from them knows it too."""
+    """Marks rotations made from Euler angles, so that an image built from them knows it too.
+
+    ``np.array`` drops the mark. A `Uniaxial` with unmarked rotations therefore gives a warning.
+    """
 
 
 def of_crystals(orientation: object) -> bool:
@@ -31,6 +35,8 @@ def checked_orientation(orientation: Any, shape: tuple[int, ...], order: tuple[i
 
 def checked_cell_orientation(orientation: Any, count: int, dim: int) -> Array:
     """A mesh's: a read-only copy."""
+    if isinstance(orientation, CrystalAxes) and orientation.ndim == 3:
+        warn("On a mesh a Uniaxial lies along a crystal's a axis. For c, pass orientation[..., 2].")
     return checks.frozen(_checked(orientation, (count,), dim))
 
 

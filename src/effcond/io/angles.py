@@ -64,7 +64,7 @@ def crystal_axes(name: str, values: Array, dim: int) -> Array:
 def may_be_angles(rows: Array) -> bool:
     """Whether (n, 3) numbers are more like Euler angles than directions.
 
-    They have no signs, their lengths vary, and some are larger than those of a unit vector.
+    None is negative, their lengths vary, and some are larger than those of a unit vector.
     """
     if rows.shape[1:] != (3,) or not rows.min() >= 0 or rows.max() <= 1.01:
         return False

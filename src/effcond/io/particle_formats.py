@@ -1,6 +1,7 @@
 """Lists of spheres or circles: tables with headings, and the dumps of LAMMPS and LIGGGHTS."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,13 +22,13 @@ _BLOCK = 1 << 24  # bytes read at a time
 # The unit of length in each of LAMMPS's styles. That of "lj" is none.
 _STYLES = {"si": "m", "cgs": "cm", "micro": "um", "nano": "nm", "real": "å", "metal": "å"}
 _PIXELS = ("px", "pixel", "pixels", "voxel", "voxels", "lj")
-_STATED_UNIT = re.compile(
-    r"(?i)\b(?:units?|lengths?|dimensions?|all)\b(?=(?:\W+(?:are|in)\b)*\W+(\w+))"
-)
+# As in "units: mm", "positions in mm" or "Beads (mm)", but not "in m/s" or "in a box".
+_STATED_UNIT = re.compile(r"(?:\b(?:units?|lengths?|in)\b\W+|[(\[])(?=(?!a |in )(\w+)(?![\w/^*]))")
 _NOT_ROUND = re.compile(r"c?shape[xyz]?\d?|blockiness\d?|semi.*|aspect.*")
+_MAY_BE_Z = re.compile(r"z.*|.*z|height|depth|elevation|slice")
 _SUMMARY = re.compile(r"(?i)(totals?|sum|mean|average|median|min|max|st\.? ?d(ev)?)\W*")
 _TIMES = ("time", "timestep", "step", "frame")
-_GROUPED_FROM = 100  # beside a smaller whole number, 1,250 is taken as 1.25
+_GROUPED_FROM = 100  # 1,250 may mean 1250 in a table with whole numbers this large; else 1.25
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,12 @@ def read(path: Path) -> Particles:
     return _dump(text.replace("\u00a0", " "), style[1] if style else "")
 
 
+def _is_length(word: str) -> bool:
+    return word in _PIXELS or is_unit(word.casefold())
+
+
 def _scale(unit: str) -> float:
-    if unit and unit not in _PIXELS and not is_unit(unit.casefold()):
+    if unit and not _is_length(unit):
         raise InputError(f"its unit of length {unit!r} is unknown; use m, cm, mm, µm, nm or inch")
     return 1.0 if unit in _PIXELS else meters(unit) or 1.0
 
@@ -84,7 +89,7 @@ def _table(table: Table) -> Particles:
             "no heading names its x and y; put one above the columns, such as x, y, z, radius, "
             "with any unit as in 'x (mm)'"
         )
-    rows = [row for row in table.rows[table.start :] if not any(map(_SUMMARY.fullmatch, row[1]))]
+    rows = _without_summaries(table.rows[table.start :])
     width = len(table.rows[table.start][1])
     if len(headings) < width:  # R writes no heading for its numbers of rows
         if [cells[0] for _, cells in rows] != [str(i + 1) for i in range(len(rows))]:
@@ -94,34 +99,54 @@ def _table(table: Table) -> Particles:
         if len(cells) > len(headings) or (table.delimiter is None and len(cells) < len(headings)):
             raise InputError(f"line {number} has {len(cells)} cells for {len(headings)} headings")
     names, units = [heading.name for heading in headings], [heading.unit for heading in headings]
-    columns = _columns(names, "xyz" if "z" in names else "xy")
+    dim = 3 if "z" in names else 2
+    columns = _columns(names, list("xyz"[:dim]))
     for number, text in enumerate(table.above[line:], line + 1):
         cells = [re.sub(r"[\W_]", "", cell).lower() for cell in table.cells(text.lstrip("#% "))]
-        if len(cells) > max(columns) and all(is_unit(cells[i].casefold()) for i in columns):
-            units = cells  # a row of units under the names
+        cells += [""] * len(names)
+        if all(_is_length(cells[i]) for i in columns[:2]):  # a row of units under the names
+            units = cells
         elif any(number == n and re.search(r"\d", text) for n, _ in table.rows[: table.start]):
-            rows = [row for row in table.rows if row[0] >= number]  # a row with much text
+            rows = [
+                row for row in table.rows if row[0] >= number
+            ]  # a particle's, though mostly text
             break
-    stated = [found[1].lower() for found in _STATED_UNIT.finditer("\n".join(table.above))]
-    common = next((unit for unit in stated if is_unit(unit.casefold()) or unit in _PIXELS), "")
-    units = [units[i].strip("-") or common for i in columns]
-    if len({(unit == "", unit in _PIXELS) for unit in units}) > 1:
-        listing = checks.listed(
-            f"{names[i]} ({u or '?'})" for i, u in zip(columns, units, strict=True)
-        )
-        raise InputError(f"its unit is unclear: it has {listing}; give each of these a unit")
+    notes = table.above[: line - 1] + table.above[line:]
+    for i in (i for i, name in enumerate(names) if name in ("unit", "units")):
+        notes += {f"unit {cells[i]}" for _, cells in rows if len(cells) > i}
+    units = _units([(names[i], units[i].strip("-")) for i in columns], notes)
     for name in set(names) & set(_TIMES):
         if len({tuple(cells[names.index(name) :][:1]) for _, cells in rows}) > 1:
             raise InputError(f"its column {name!r} has several values; save the rows of only one")
     values = values_of(rows, columns, _GROUPED_FROM) * np.array([_scale(unit) for unit in units])
-    dim = 3 if "z" in names else 2
     radii = _radii(values[:, dim:], [names[i] for i in columns[dim:]], rows)
     unwrapped = "xu" in table.above[line - 1].lower()
     return Particles(values[:, :dim], radii, _phases(names, rows), units[0], unwrapped=unwrapped)
 
 
-def _columns(names: list[str], coordinates: str | list[str]) -> list[int]:
-    """Those of the coordinates, then of the radius or the diameter or both."""
+def _without_summaries(rows: list[Row]) -> list[Row]:
+    """Leave out a row such as "Mean". A word that several rows have is a type of particle."""
+    counts = Counter(cell for _, cells in rows for cell in cells if _SUMMARY.fullmatch(cell))
+    return [row for row in rows if not any(counts[cell] == 1 for cell in row[1])]
+
+
+def _units(own: list[tuple[str, str]], notes: list[str]) -> list[str]:
+    """The unit of each length, given as its name and its own unit, or else by the notes."""
+    stated = set(filter(_is_length, _STATED_UNIT.findall("\n".join(notes).lower())))
+    if len(stated) > 1 and not all(unit for _, unit in own):
+        raise InputError(
+            f"its unit is unclear: it mentions {checks.listed(sorted(stated))}; head each length "
+            "with its own, as in 'x (mm)'"
+        )
+    found = [(name, unit or min(stated, default="")) for name, unit in own]
+    if len({(unit == "", unit in _PIXELS) for _, unit in found}) > 1:
+        listing = checks.listed(f"{name} ({unit or '?'})" for name, unit in found)
+        raise InputError(f"its unit is unclear: it has {listing}; give each of these a unit")
+    return [unit for _, unit in found]
+
+
+def _columns(names: list[str], coordinates: list[str]) -> list[int]:
+    """The places of the coordinates, then of the radius or the diameter or both."""
     sizes = [name for name in ("radius", "diameter") if name in names]
     if not sizes:
         raise InputError(
@@ -133,6 +158,8 @@ def _columns(names: list[str], coordinates: str | list[str]) -> list[int]:
             raise InputError(f"several of its columns could be the {name}; rename all but one")
     if shapes := list(filter(_NOT_ROUND.fullmatch, names)):
         warn(f"The particles are read as round: the columns {checks.listed(shapes)} are not used.")
+    if len(coordinates) == 2 and (third := list(filter(_MAY_BE_Z.fullmatch, names))):
+        warn(f"The particles are read as circles. If the column {third[0]!r} is z, rename it so.")
     return [names.index(name) for name in (*coordinates, *sizes)]
 
 
@@ -196,6 +223,8 @@ def _dump(text: str, style: str) -> Particles:
             f"its last frame does not list {count or 'any'} particles of {len(names)} values each; "
             "is it truncated?"
         )
+    # The examples of LIGGGHTS list the type twice.
+    names = ["" if name in names[:i] else name for i, name in enumerate(names)]
     if "id" in names:  # parallel runs list them in any order
         rows = [rows[i] for i in np.argsort(values_of(rows, [names.index("id")])[:, 0])]
     # x is a plain coordinate; u means unwrapped, and s scaled by the box.

@@ -19,8 +19,10 @@ from effcond.support.warn import warn
 
 _SOFT = 0.2  # in radii: how far DEM and sintering may press a particle into a wall or another
 _DENSE = 0.25  # particles that fill more than this share leave no empty layer by chance
+_WIDE = 2  # sparse ones leave none that is so many times the distance between neighbors
+_SPARSE = 1e-6  # particles that fill less than this share have radii in another unit
 _ENOUGH = 8  # particles; so many do not all miss a face, or gather in a corner, by chance
-_FAR_TOO_LARGE = 20  # a box so many times the particles' extent is in another unit
+_FAR_TOO_LARGE = 20  # a box so many times the particles' extent must be in another unit
 _SAME = 1e-3  # in radii: the rounding between two listings of one particle
 _NEIGHBORS = 8  # the nearest, among which a particle's deepest overlap is sought
 
@@ -34,7 +36,8 @@ def read_particles(
     spheres ``z``, and ``radius`` (``r``) or ``diameter`` (``d``); names such as ``Position X``
     serve too. A column ``type``, ``phase`` or ``material`` gives the phases; without one, the
     phase is ``"inclusion"``. The background is ``"matrix"``. A unit, as in ``x (mm)``, ``r_um`` or
-    a dump's ``ITEM: UNITS``, turns lengths into meters. With none they stay as they are.
+    a dump's ``ITEM: UNITS``, turns lengths into meters. With none they stay as they are, and for a
+    table an interface resistance then gives a warning.
 
     Of a dump, the last frame is read. Its coordinates may be scaled or unwrapped; its box must be
     rectangular. The file may be compressed.
@@ -77,7 +80,9 @@ def read_particles(
         kept = np.flatnonzero(_distinct(centers if found.unwrapped else given, radii, sides, axes))
         ball = Sphere if dim == 3 else Circle
         balls = [ball(tuple(centers[i].tolist()), float(radii[i]), found.phases[i]) for i in kept]
-        return Cell(tuple(sides.tolist()), balls, periodic=flags, size_stated=not found.in_pixels)
+        cell = Cell(tuple(sides.tolist()), balls, periodic=flags, size_stated=not found.in_pixels)
+        unclear = found.box is None and not found.unit  # a dump is in its simulation's units
+        return replace(cell, size_doubt="its table states no unit") if unclear else cell
 
 
 def _in_plane(found: Particles, size: ArrayLike | None) -> Particles:
@@ -104,12 +109,13 @@ def _shown(lengths: Array) -> str:
 
 def _sides(found: Particles, size: ArrayLike | None) -> Array:
     extent = np.ptp(_extent(found.centers, found.radii), axis=0)
-    unit = "meters" if found.unit and not found.in_pixels else "the file's own unit"
+    unit = "meters" if found.unit and not found.in_pixels else "the unit of its coordinates"
     if size is None:
         if found.box is None:
+            nor = "" if found.unit else ", nor does it state a unit"
             raise InputError(
-                f"it does not state its box; pass size=, in {unit}. If the particles lie between "
-                f"walls that they touch, that is size={_shown(extent)} with periodic=False"
+                f"it does not state its box{nor}; pass size=, in {unit}. If the particles lie "
+                f"between walls that they touch, that is size={_shown(extent)} with periodic=False"
             )
         return found.box[1] - found.box[0]
     if units.dimension_of(size) and unit != "meters":
@@ -143,7 +149,7 @@ def _corner(found: Particles, axis: int, side: float, periodic: bool) -> float:
         low, high = (x - radii).min(), (x + radii).max()
         tight = abs(high - low - side) < 2 * _SOFT * radii.max()
         starts = [start, -side / 2, *([(low + high - side) / 2] if tight else [])]
-        # Best the box holds whole particles; else their centers, or any part, and it clips them.
+        # Prefer a box that holds whole particles, then their centers, then any part of each.
         for reach in ((1 - _SOFT) * radii, 0, -radii):
             for each in starts:
                 if (x - reach).min() >= each and (x + reach).max() <= each + side:
@@ -159,13 +165,17 @@ def _check_filled(centers: Array, radii: Array, sides: Array, periodic: tuple[bo
     dim, (low, high) = len(sides), _extent(centers, radii)
     filled = np.minimum(high - low, sides)
     empty = np.where(periodic, sides - filled, np.maximum(low, sides - high))
-    dense = unit_volume(dim) * (radii**dim).sum() > _DENSE * filled.prod()
-    gaps = empty > radii.max()
-    if dense and gaps.any() and len(radii) >= _ENOUGH:
+    share = unit_volume(dim) * (radii**dim).sum() / filled.prod()
+    by_chance = 0 if share > _DENSE else _WIDE * (filled.prod() / len(radii)) ** (1 / dim)
+    gaps = empty > max(radii.max(), by_chance)
+    if share < _SPARSE:
+        warn(f"The particles fill only {share:.1g} of the box. Check the unit of their radii.")
+    elif gaps.any() and len(radii) >= _ENOUGH:
         axis = int(np.argmax(empty))
         warn(
-            f"The particles leave an empty layer {empty[axis]:.3g} thick across {'xyz'[axis]}. For "
-            f"plates that touch them, pass size={_shown(np.where(gaps, filled, sides))} and "
+            f"The particles leave an empty layer {empty[axis]:.3g} thick across {'xyz'[axis]}. "
+            "Check the size and its unit; for plates that touch them, pass "
+            f"size={_shown(np.where(gaps, filled, sides))} and "
             f"periodic={tuple((np.array(periodic) & ~gaps).tolist())}."
         )
 
@@ -185,7 +195,8 @@ def _check_for_walls(centers: Array, radii: Array, sides: Array) -> None:
 def _distinct(centers: Array, radii: Array, sides: Array, periodic: tuple[bool, ...]) -> Array:
     """Which particles do not repeat an earlier one, as the images across a face do.
 
-    Warns if particles overlap far more across the faces than inside: then the box is no period.
+    Warns if most particles overlap deeply, or if they overlap far more across the faces than
+    inside, as they do where the box is not their period.
     """
     tree = periodic_tree(centers, np.where(periodic, sides, 4 * (sides + radii.max())))
     distance, other = tree.query(tree.data, list(range(1, min(_NEIGHBORS, len(radii)) + 1)))
@@ -194,7 +205,14 @@ def _distinct(centers: Array, radii: Array, sides: Array, periodic: tuple[bool, 
     depth = np.where(same, 0, own + radii[other] - distance) / np.minimum(own, radii[other])
     across = (abs(centers[other] - centers[:, None]) > sides / 2)[..., list(periodic)].any(axis=-1)
     deepest = depth[across].max(initial=0)
-    if deepest > 2 * max(depth[~across].max(initial=0), _SOFT):
+    usual = np.median(np.where(across, 0, depth).max(axis=1))
+    if usual > 2 * _SOFT:
+        warn(
+            f"Most particles overlap another by {usual:.2g} radii or more. Unless they are meant "
+            "to, check that the radii are not diameters or in another unit than the centers, and "
+            "that the file lists only one time."
+        )
+    elif deepest > 2 * max(depth[~across].max(initial=0), _SOFT):
         warn(
             f"Particles overlap by up to {deepest:.2g} radii across the faces of the box, and far "
             "less inside it. Check size=; for a part cut from a larger sample, pass periodic=False."

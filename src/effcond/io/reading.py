@@ -21,15 +21,17 @@ def read_geometry(path: PathLike) -> Geometry:
         return surfaces.read_surface(file)
     with reading(existing_file(file)):
         with file.open("rb") as stream:
-            start = stream.read(4096)
-        dump = particle_formats.is_dump(start[:64].decode("latin-1"))
-        mesh = not dump and _is_mesh(file, start)
+            dump = particle_formats.is_dump(stream.read(64).decode("latin-1"))
+        mesh = not dump and is_mesh(file)
     if dump:
         return particles.read_particles(file)
     return meshes.read_mesh(file) if mesh else images.read_image(file)
 
 
-def _is_mesh(file: Path, start: bytes) -> bool:
+def is_mesh(file: Path) -> bool:
+    """Whether a file holds a mesh, and not an image. Some extensions serve for both."""
+    with file.open("rb") as stream:
+        start = stream.read(4096)
     suffix = file.suffix.lower()
     if suffix in (".vtk", ".vtr"):
         if re.search(rb"(?i)dataset\s+(structured_points|unstructured_grid)", start):

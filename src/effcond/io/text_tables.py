@@ -33,7 +33,7 @@ _COLUMNS = {
     "z": r"c?z|z[cmpu0]|points2",
     "radius": r"r|rad|radius|radii",
     "diameter": r"d|dp|dia|diam|diameter|diametre",
-    "type": r"type|typeid|phase|material|species|kind|grade",
+    "type": r"(?:type|phase|mat|material|species|kind|grade)(?:id|name)?",
 }
 # Headings of coordinates whose axes are not known, as from scikit-image, MATLAB or pandas.
 _OTHER_COORDINATES = re.compile(r"^i,j\b|\b(ix,iy|row,col(umn)?|x1,x2,x3,[rd]\w*|centroid\W?_?1)\b")
@@ -80,7 +80,7 @@ class Table:
         self.above = lines[: self.rows[start][0] - 1]  # titles, comments and headings
 
     def cells(self, line: str) -> list[str]:
-        """Those of any line."""
+        """The cells of any line, split as the rows are."""
         return _cells(line, self.delimiter)
 
     def headings(self) -> tuple[int, list[Heading]]:
@@ -92,7 +92,7 @@ class Table:
                 cells = _cells(text, delimiter) if delimiter else _words(text, width)
                 found = [Heading.of(cell) for cell in cells]
                 names = {heading.name for heading in found}
-                lettered = {"a", "b", "v", "w"} <= names  # a sheet's A, B, C
+                lettered = {"a", "b", "v", "w"} <= names  # a spreadsheet's A, B, C, ...
                 fits = len(cells) >= width - 1 if delimiter else 0 <= width - len(cells) <= 1
                 joined = ",".join(cells).lower()
                 listing = delimiter == self.delimiter and _OTHER_COORDINATES.search(joined)
@@ -139,8 +139,8 @@ def is_heading(cell: str) -> bool:
 def values_of(rows: list[Row], columns: list[int] | None = None, least_plain: float = 0) -> Array:
     """The numbers in all columns, or in some; integers if they are all whole.
 
-    1,000 or 1.000 is a thousand to some, and one to others. It is refused if no number shows the
-    mark to be decimal, and a whole one of at least `least_plain` has no mark.
+    1,000 or 1.000 is a thousand to some, and one to others. It is refused if every comma or point
+    could separate thousands, and the table also has a whole number of at least `least_plain`.
     """
     width = len(rows[0][1])
     for number, cells in rows:
@@ -159,7 +159,7 @@ def values_of(rows: list[Row], columns: list[int] | None = None, least_plain: fl
     }
     plain = any(abs(read[word]) >= least_plain for word in words - marked)
     if plain and all(map(_THOUSANDS.fullmatch, marked)):
-        _refuse(rows, picked, marked, "the mark may be for thousands")
+        _refuse(rows, picked, marked, "the comma or point may separate thousands")
     values = np.array([[read[cells[i]] for i in picked] for _, cells in rows])
     return values.astype(np.int64) if values.dtype.kind == "f" and is_whole(values) else values
 

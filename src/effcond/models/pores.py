@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from effcond.models.arguments import Values, broadcast, checked, plain
 from effcond.support import units
+from effcond.support.warn import warn
 
 BOLTZMANN = 1.380649e-23  # J/K
 STEFAN_BOLTZMANN = 5.670374419e-8  # W/m²K⁴
@@ -63,6 +64,8 @@ def knudsen(
             "molecule_diameter", molecule_diameter, high=1e-8, dimension=units.LENGTH, positive=True
         ),
     )
+    if (size > 1).any():
+        warn("pore_size is over a meter. If it is from an image, give that image its spacing in m.")
     path_times_pressure = BOLTZMANN * T / (math.sqrt(2) * math.pi * diameter**2)
     return plain(k * p / (p + 2 * jump * path_times_pressure / size))
 

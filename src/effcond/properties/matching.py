@@ -87,9 +87,12 @@ def resistances(
         )
     doubt = getattr(geometry, "size_doubt", None)
     if doubt and needs_length:
+        lengths, way_out = "the image's spacing", "Give spacing= to read_image"
+        if isinstance(geometry, Cell):
+            lengths, way_out = "the cell's size", "Head each length with one, as in 'x (mm)'"
         warn(
-            f"An interface_resistance needs a real length, and the image's spacing may not be in "
-            f"meters: {doubt}. Give spacing= to read_image."
+            f"An interface_resistance needs a real length, and {lengths} may not be in meters: "
+            f"{doubt}. {way_out}."
         )
     return table.compact(), within
 

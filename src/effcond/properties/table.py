@@ -19,6 +19,7 @@ from effcond.properties.pairs import PairTable
 from effcond.properties.solved import Section, no_axis_for_section
 from effcond.support import checks
 from effcond.support.types import Array, Phase
+from effcond.support.warn import warn
 
 ROUNDING = 1e-14  # relative size of a tensor entry that counts as zero
 
@@ -212,6 +213,13 @@ def _check_orientation(geometry: Geometry, name: Phase, uniaxial: bool) -> None:
         raise InputError(
             f"orientation holds vectors, which cannot turn the tensor of phase {name!r}. Make it "
             f"Uniaxial(along, across), or give a rotation matrix for each {unit}."
+        )
+    # An array cannot say that it came from Euler angles, for which the axis is the third column.
+    if uniaxial and orientation.ndim == 5 and not geometry._of_crystals:
+        warn(
+            f"The Uniaxial of phase {name!r} is laid along the first column of each rotation. To "
+            "confirm that, give the phase (along, across, across); for a crystal's c axis, as from "
+            "Euler angles, give it (across, across, along)."
         )
     lost = np.argwhere(own & ~orientation.reshape(*own.shape, -1).any(axis=-1))
     if len(lost):

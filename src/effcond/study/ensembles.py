@@ -289,7 +289,7 @@ def ensemble(
         while tried < wanted:
             seeds = [(first + index) % 2**32 for index in range(tried, wanted)]
             cases = [partial(solve, each, solver_arguments) for each in seeds]
-            outcomes, interrupted = run(cases, pool, lambda: shown.update(1))
+            outcomes, interrupted = run(cases, pool, lambda *_: shown.update(1))
             before = len(solved)
             for index, outcome in outcomes.items():
                 if outcome.error is None:

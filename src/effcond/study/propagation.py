@@ -12,10 +12,9 @@ import numpy as np
 
 from effcond.errors import InputError
 from effcond.result import plain
-from effcond.study.runner import ExecutorLike, Failure, announce, as_executor, run
+from effcond.study.runner import ExecutorLike, Failure, announce, run_points
 from effcond.study.sweeps import MOST_CASES, checked_call, summary
 from effcond.support import checks, units
-from effcond.support.progress import bar
 from effcond.support.scalar import Scalar
 from effcond.support.tables import Tabulated
 from effcond.support.types import Array, Axes
@@ -24,9 +23,9 @@ from effcond.support.warn import warn
 # First order is not enough once the next terms change the uncertainty by a tenth, or move the
 # mean by a fifth of it. For 1/x both happen at a standard deviation of 15 to 20%.
 MOST_CHANGE, MOST_SHIFT = 0.1, 0.2
-# Independent errors of the solves reach a higher difference with a factor of 2 to √6.
+# A second or third difference of solves with independent errors has 2 to √6 times their error.
 NOISE_FACTOR = 2.5
-SAMPLES_PER_COEFFICIENT = 4  # of the fit that gives the shares; with fewer it follows the scatter
+SAMPLES_PER_COEFFICIENT = 4  # of the fit that gives the shares; with fewer it would fit the noise
 HIGHEST_DEGREE = 8  # of that fit: enough for two whole waves across an input's range
 
 
@@ -44,7 +43,7 @@ class Propagation(Scalar, Tabulated):
         Each input's share of the variance. The rest is that of ``error`` and, among samples, of
         inputs that act together.
     error, error_kind
-        The error of the solves, which counts whole as a standard deviation, and its kind. It is 0
+        The error of the solves, which is taken as one standard deviation, and its kind. It is 0
         for plain numbers, and NaN, and not counted, where the solves have no estimate.
     converged
         Whether every solve met its tolerance.
@@ -149,10 +148,12 @@ def propagate(
     given = {name: _checked_input(name, entry, n is not None) for name, entry in inputs.items()}
     _check_model(model, list(given))
     exact = {name: each[0] for name, each in given.items() if _is_pair(each) and not each[1]}
+    exact |= {
+        name: i for name, i in inputs.items() if isinstance(i, int | np.integer)
+    }  # not floats
     varied = {name: each for name, each in given.items() if name not in exact}
     if not varied:
         raise InputError("No input is uncertain. Give one as (mean, standard deviation).")
-    progress = None if progress is None else checks.flag("progress", progress)
     solve = partial(_solve_all, partial(model, **exact), list(varied), executor, progress)
     return _first_order(solve, varied) if n is None else _sampled(solve, varied, n, seed)
 
@@ -202,16 +203,10 @@ def _solve_all(
 ) -> Solutions:
     """The summary of each row's result by its index, the failures, and whether Ctrl-C came."""
     points = [dict(zip(names, row, strict=True)) for row in rows.tolist()]
-    with bar(progress, total=len(points), label="propagate") as shown:
-        cases = [partial(_solve, model, point) for point in points]
-        outcomes, interrupted = run(cases, as_executor(executor), lambda: shown.update(1))
-    solved = {i: each.result for i, each in outcomes.items() if each.error is None}
-    failures = [
-        Failure(points[i], each.error, each.traceback)
-        for i, each in outcomes.items()
-        if each.error is not None
-    ]
-    return solved, failures, interrupted
+    solve = partial(_solve, model)
+    outcomes, failures, interrupted = run_points(solve, points, executor, progress, "propagate")
+    solved = {i: each.result for i, each in outcomes.items() if i not in failures}
+    return solved, list(failures.values()), interrupted
 
 
 def _solve(model: Callable[..., Any], point: dict[str, float]) -> dict[str, Any]:
@@ -226,7 +221,7 @@ def _solve(model: Callable[..., Any], point: dict[str, float]) -> dict[str, Any]
 
 
 def _first_order(solve: Callable[[Array], Solutions], inputs: dict[str, Any]) -> Propagation:
-    """From differences, in steps of a standard deviation: shorter ones would measure noise."""
+    """By finite differences over a standard deviation. Shorter steps would amplify noise."""
     means, deviations = np.array(list(inputs.values())).T
     count, unit = len(means), np.eye(len(means))
     pairs = list(itertools.combinations(range(count), 2))

@@ -10,6 +10,8 @@ from typing import Any, Protocol
 
 from effcond.errors import InputError
 from effcond.study.worker import Outcome, attempt, failed, one_blas_thread, process
+from effcond.support import checks
+from effcond.support.progress import bar
 from effcond.support.warn import warn
 
 
@@ -58,22 +60,40 @@ def as_executor(executor: Any) -> Executor | None:
     )
 
 
+def run_points(
+    function: Callable[[dict[str, Any]], Any],
+    points: Sequence[dict[str, Any]],
+    executor: ExecutorLike | None,
+    progress: bool | None,
+    label: str,
+) -> tuple[dict[int, Outcome], dict[int, Failure], bool]:
+    """As `run`, for one function at many points and with a bar. The failures come second."""
+    progress = None if progress is None else checks.flag("progress", progress)
+    pool, cases = as_executor(executor), [partial(function, point) for point in points]
+    with bar(progress, total=len(points), label=label) as shown:
+        outcomes, interrupted = run(cases, pool, lambda *_: shown.update(1))
+    failures = {
+        i: Failure(points[i], each.error, each.traceback)
+        for i, each in outcomes.items()
+        if each.error is not None
+    }
+    return outcomes, failures, interrupted
+
+
 def run(
     cases: Sequence[Callable[[], Any]],
     executor: Executor | None,
-    advance: Callable[[], object] = lambda: None,
-    keep: Callable[[int, Outcome], object] = lambda *_: None,
+    on_finish: Callable[[int, Outcome], object],
 ) -> tuple[dict[int, Outcome], bool]:
     """The outcomes by position, in order, and whether Ctrl-C cut the run short.
 
-    As each case finishes, ``keep`` gets its position and its outcome, and ``advance`` is called.
+    As each case finishes, ``on_finish`` gets its position and its outcome.
     """
     outcomes: dict[int, Outcome] = {}
 
     def finish(index: int, outcome: Outcome) -> None:
         outcomes[index] = outcome
-        keep(index, outcome)
-        advance()
+        on_finish(index, outcome)
 
     # While the caller holds a BLAS limit of its own, only the caller's thread can change it.
     here = executor is None or isinstance(executor, ThreadPoolExecutor)

@@ -242,7 +242,7 @@ def subvolumes(
     with bar(progress, total=sum(n**image.dim for n in divisions[:-1]), label="blocks") as shown:
         for n in divisions[:-1]:
             cases = [partial(solve_quietly, block, **arguments) for block in _blocks(image, n)]
-            outcomes, interrupted = run(cases, pool, lambda: shown.update(1))
+            outcomes, interrupted = run(cases, pool, lambda *_: shown.update(1))
             if interrupted:
                 raise KeyboardInterrupt
             for outcome in outcomes.values():

@@ -12,10 +12,9 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.properties.solved import is_solved
 from effcond.result import Result
-from effcond.study.runner import ExecutorLike, Failure, announce, as_executor, run
+from effcond.study.runner import ExecutorLike, Failure, announce, run_points
 from effcond.support import checks, units
 from effcond.support.digits import with_error
-from effcond.support.progress import bar
 from effcond.support.tables import Tabulated
 from effcond.support.types import Array, Axes
 
@@ -208,23 +207,17 @@ def sweep(
     """
     if not callable(function):
         raise InputError(f"function must be callable, as function(**point), not {function!r}.")
-    progress = None if progress is None else checks.flag("progress", progress)
-    axes, pool = _checked(grid), as_executor(executor)
-    points = _points(axes)
-    with bar(progress, total=len(points), label="sweep") as shown:
-        cases = [partial(checked_call, function, point) for point in points]
-        outcomes, interrupted = run(cases, pool, lambda: shown.update(1))
+    axes = _checked(grid)
+    points, solve = _points(axes), partial(checked_call, function)
+    outcomes, failures, interrupted = run_points(solve, points, executor, progress, "sweep")
     results = np.full(len(points), None, dtype=object)
-    failures = {}
     for index, outcome in outcomes.items():
         results[index] = outcome.result
-        if outcome.error is not None:
-            failures[index] = Failure(points[index], outcome.error, outcome.traceback)
     lost = tuple(failures.values())
     announce(lost, len(outcomes) - len(lost), interrupted, "their values are NaN")
     shape = [len(values) for values in axes.values()]
-    heard = tuple(outcomes[i].warnings if i in outcomes else () for i in range(len(points)))
-    return Sweep(axes, results.reshape(shape), lost, interrupted, tuple(failures), heard)
+    warned = tuple(outcomes[i].warnings if i in outcomes else () for i in range(len(points)))
+    return Sweep(axes, results.reshape(shape), lost, interrupted, tuple(failures), warned)
 
 
 def checked_call(function: Callable[..., Any], point: dict[str, Any]) -> Any:

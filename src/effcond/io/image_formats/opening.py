@@ -52,6 +52,7 @@ FORMATS = (
 _HEADERS, _VOXELS = (".mhd", ".nhdr", ".hdr", ".vgi"), (".raw", ".bin", ".img", ".vol")
 # Scanners' and microscopes' own volumes, which are not read but must not be overlooked.
 _UNREAD = (".txm", ".rek", ".isq", ".aim", ".czi", ".lsm", ".lif", ".nd2", ".ims", ".dm3", ".dm4")
+_DOCUMENTS = (".db", ".pdf", ".doc", ".docx", ".xls", ".xlsx", ".ppt", ".pptx", ".avi", ".mp4")
 _MOST_PREVIEWS = 8  # programs save a few views of a volume; more pictures are a stack
 _USES = {
     "shape": "raw and text files",
@@ -106,7 +107,7 @@ def _open_several(source: Path, given: list[Path], request: Request) -> Scan | P
         chosen = given if in_dicom else slices.as_given(given)
     else:
         chosen = series if in_dicom else slices.among(files)
-        others = _volumes(source, sorted(set(files) - set(chosen)), len(chosen))
+        others = _volumes(source, sorted(set(files) - set(chosen)), chosen)
         if not chosen and len(others) == 1 and others[0].is_file():
             return others[0]
         _check_alone(chosen, others)
@@ -119,9 +120,8 @@ def _open_several(source: Path, given: list[Path], request: Request) -> Scan | P
     return _with_log(slices.read(chosen, request), chosen, request)
 
 
-def _volumes(source: Path, files: list[Path], slice_count: int) -> list[Path]:
+def _volumes(source: Path, files: list[Path], chosen: list[Path]) -> list[Path]:
     """What may be the scan, among the files that are not slices and the folders beside them."""
-
     counts = Counter(map(suffix_of, files))
 
     def is_volume(file: Path) -> bool:
@@ -129,27 +129,39 @@ def _volumes(source: Path, files: list[Path], slice_count: int) -> list[Path]:
         if suffix in tiff.SUFFIXES:
             return tiff.is_stack(file)
         if suffix == ".dat":  # raw voxels, unless it is text
-            with file.open("rb") as stream:
-                return min(stream.read(4096), default=9) < 9
+            return _is_binary(file)
         if suffix in tables.SUFFIXES:  # notes, unless they outnumber the slices
-            return counts[suffix] > max(slice_count, 2)
-        if suffix in everyday.SUFFIXES:
+            return counts[suffix] > max(len(chosen), 2)
+        if suffix in everyday.SUFFIXES + _DOCUMENTS:
             return False
-        return suffix in _UNREAD or format_of(file) is not None
+        if suffix in _UNREAD or format_of(file):
+            return True
+        # A file of an unknown format, if the pictures are few and small enough to be its previews.
+        return 0 < len(chosen) <= _MOST_PREVIEWS and _outweighs(file, chosen) and _is_binary(file)
 
-    def has_more_slices(folder: Path) -> bool:
-        names = folder.glob("*")
-        return (
-            sum(suffix_of(name) in slices.PICTURES + dicom.SUFFIXES for name in names) > slice_count
-        )
+    def holds_scan(folder: Path) -> bool:
+        inside = [*folder.glob("[!.]*"), *folder.glob("*/[!.]*")]
+        count = sum(suffix_of(file) in slices.PICTURES + dicom.SUFFIXES for file in inside)
+        has_volume = len(chosen) == 1 and any(map(is_volume, filter(Path.is_file, inside)))
+        return count > len(chosen) or has_volume or zarr.is_store(folder)
 
-    found = list(filter(is_volume, files))
-    headers = {file.stem for file in found if suffix_of(file) in _HEADERS}
-    found = [file for file in found if suffix_of(file) not in _VOXELS or file.stem not in headers]
-    folders = (
-        [each for each in sorted(source.glob("[!.]*")) if each.is_dir()] if source.is_dir() else []
-    )
-    return found + [each for each in folders if zarr.is_store(each) or has_more_slices(each)]
+    folders = filter(Path.is_dir, sorted(source.glob("[!.]*")) if source.is_dir() else [])
+    return [*one_of_each_pair(list(filter(is_volume, files))), *filter(holds_scan, folders)]
+
+
+def one_of_each_pair(files: list[Path]) -> list[Path]:
+    """The files, without those that hold the voxels of a header among them."""
+    headers = {file.stem for file in files if suffix_of(file) in _HEADERS}
+    return [file for file in files if suffix_of(file) not in _VOXELS or file.stem not in headers]
+
+
+def _is_binary(file: Path) -> bool:
+    with file.open("rb") as stream:
+        return any(byte < ord("\t") for byte in stream.read(4096))
+
+
+def _outweighs(file: Path, pictures: list[Path]) -> bool:
+    return file.stat().st_size > sum(picture.stat().st_size for picture in pictures)
 
 
 def _check_alone(chosen: list[Path], others: list[Path]) -> None:
@@ -160,10 +172,8 @@ def _check_alone(chosen: list[Path], others: list[Path]) -> None:
         raise InputError(f"there are no slices ({slices.KINDS}) in it{advice}")
     if not others:
         return
-    total = sum(file.stat().st_size for file in chosen)
     larger = any(
-        each.is_dir() or suffix_of(each) in _HEADERS or each.stat().st_size > total
-        for each in others
+        each.is_dir() or suffix_of(each) in _HEADERS or _outweighs(each, chosen) for each in others
     )
     if len(chosen) == 1 or (len(chosen) <= _MOST_PREVIEWS and larger):
         raise InputError(

@@ -110,8 +110,10 @@ def in_units(lengths: Iterable[float], names: Sequence[object]) -> Spacing | Non
     if common is None:
         return stated(lengths)
     pairs = zip(lengths, units, strict=True)
-    sizes = [size * (unit or common) if unit or size != 1 else 0 for size, unit in pairs]
-    return stated(sizes, 1.0)
+    known = [(size, unit or (common if size != 1 else 0)) for size, unit in pairs]
+    # Count in the unit of a length of 1, so that `stated` can tell if that is a default.
+    base = next((unit for size, unit in known if size == 1 and unit), common)
+    return stated([size * (unit / base) for size, unit in known], base)
 
 
 def in_fixed_unit(

@@ -62,7 +62,5 @@ def group_converted(mesh: RawMesh, field_data: Mapping[str, Any]) -> None:
         group_by_tags(mesh, integers(mesh.data["gmsh:physical"], "gmsh:physical"), names)
     elif "medit:ref" in mesh.data:
         group_by_references(mesh, integers(mesh.data["medit:ref"], "medit:ref"))
-    elif (
-        names and "phase" in mesh.data and is_whole(mesh.data["phase"])
-    ):  # written by `Result.write`
+    elif names and "phase" in mesh.data and is_whole(mesh.data["phase"]):  # from `Result.write`
         group_by_tags(mesh, mesh.data["phase"].astype(np.int64), names, untagged=None)

@@ -243,12 +243,13 @@ def _last_digit(positions: Array) -> float:
 def _step_before_rounding(heights: Array, digit: float, nominal: float) -> float | None:
     """The even step, if rounding to this last digit explains why the heights' steps differ."""
     steps, index = np.diff(heights) / digit, np.arange(len(heights))
-    if not 0.99 < np.ptp(steps) < 1.01:  # rounding gives two steps, a digit apart
+    if not 0.99 < np.ptp(steps) < 1.01:  # rounded steps differ by 1 in the last place
         return None
     between = steps.min() + 0.01 < nominal / digit < steps.max() - 0.01
     if between and np.ptp(heights - nominal * index) < 1.01 * digit:
         return nominal
-    # Steps of one and two digits may be a missing slice. A fitted line leaves a little more.
+    # Steps of 1 and 2 in the last place may mean a missing slice, so those are not accepted.
+    # A fitted line is not quite the true one, so the heights may stray a little more from it.
     fitted = float(np.polyfit(index, heights, 1)[0])
     even = steps.min() > 1.5 and np.ptp(heights - fitted * index) < 1.5 * digit
     return fitted if even else None

@@ -33,8 +33,8 @@ def with_logged_spacing(scan: Scan, files: Sequence[Path]) -> Scan:
     named = {path: log for path, log in logs.items() if _names(path, log, files[0])}
     if named and not any(_RECONSTRUCTION in log for log in named.values()):
         warn(
-            f"By {next(iter(named)).name}, these pictures are a scanner's projections, not slices. "
-            "Read those of the reconstruction, whose names have _rec."
+            f"According to {next(iter(named)).name}, these pictures are a scanner's projections, "
+            "not slices. Read those of the reconstruction, whose names have _rec."
         )
         return scan
     if not named and len(scan.axes) == 2:  # any picture may lie beside a log

@@ -1,6 +1,7 @@
 """Text tables, as spreadsheets save them: each line is a row of pixels."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ from effcond.support.warn import warn
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
+# Headings, joined by commas, such as "px,py" or "diameter": those of a list, never a picture's.
+_LISTING = re.compile(r"(?i)(^|,)(radius|diameter)\b|\b(\w*)x(\w*)(?<!\bx),\3y\4\b")
 _MOST_COLUMNS = 8  # a list of particles seldom has more, and a picture seldom fewer
 
 
@@ -71,7 +74,10 @@ def _check_one_block(rows: list[Row]) -> None:
 
 def _check_not_a_list(table: Table) -> None:
     """Coordinates are not pixels."""
-    if table.headings()[1] or any(line.lstrip().startswith("ITEM:") for line in table.above):
+    first, above = table.rows[table.start][1], table.rows[: table.start]
+    headed = any(len(row) == len(first) and _LISTING.search(",".join(row)) for _, row in above)
+    is_dump = any(line.lstrip().startswith("ITEM:") for line in table.above)
+    if headed or is_dump or table.headings()[1]:
         raise InputError(
             "it lists points by their coordinates; for spheres or circles use read_particles, and "
             "for an image save a grid with a pixel in each cell"
@@ -79,7 +85,7 @@ def _check_not_a_list(table: Table) -> None:
 
 
 def _warn_of_a_list(values: Array) -> None:
-    """A few long columns of which at least two hardly repeat a fraction may be coordinates."""
+    """A narrow table may list coordinates if, in two columns, nearly all decimals differ."""
     rows, columns = values.shape
     if 2 < columns <= _MOST_COLUMNS and rows > 4 * columns:
         varied = [len(np.unique(column % 1)) > 0.8 * rows for column in values.T]

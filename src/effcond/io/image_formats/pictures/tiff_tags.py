@@ -13,6 +13,7 @@ from effcond.io.image_formats.spacing import (
     AS_PIXELS,
     INCH,
     Spacing,
+    in_units,
     is_screen_resolution,
     meters,
     stated,
@@ -68,10 +69,12 @@ def _is_default(length: float, unit: float) -> bool:
 def _ome(text: str, series: int) -> Spacing | None:
     images = ET.fromstring(text).findall("{*}Image/{*}Pixels")
     pixels = images[series].attrib if series < len(images) else {}
-    sizes = ("PhysicalSizeZ", "PhysicalSizeY", "PhysicalSizeX")
-    units = [meters(pixels.get(name + "Unit", "um")) for name in sizes]
-    z, y, x = (float(pixels.get(n, 0)) * (u or 1.0) for n, u in zip(sizes, units, strict=True))
-    return stated([z or x, y or x, x], units[2] and 1.0, None if z else AS_PIXELS)
+    z, y, x = (
+        (float(pixels.get(f"PhysicalSize{axis}", 0)), pixels.get(f"PhysicalSize{axis}Unit", "um"))
+        for axis in "ZYX"
+    )
+    spacing = in_units(*zip(z if z[0] else x, y if y[0] else x, x, strict=True))
+    return spacing if z[0] else spacing and replace(spacing, assumed=AS_PIXELS)
 
 
 def _named(metadata: dict[str, Any]) -> Spacing | None:
@@ -103,8 +106,9 @@ def _imagej(metadata: dict[str, Any], y: float, x: float, tag_unit: float | None
         return stated((x, y, x), tag_unit, AS_PIXELS)
     if unit and tag_unit:
         y, x = y * tag_unit / unit, x * tag_unit / unit
-    z_unit, y_unit = (meters(metadata.get(name)) or unit or 1.0 for name in ("zunit", "yunit"))
-    spacing = stated([z * z_unit, y * y_unit, x * (unit or 1.0)], unit and 1.0)
+    base = unit or 1.0
+    z_unit, y_unit = (meters(metadata.get(name)) or base for name in ("zunit", "yunit"))
+    spacing = stated([z * (z_unit / base), y * (y_unit / base), x], unit)
     if spacing is None or "spacing" in metadata or x == 1:
         return spacing
     assumed = "the distance between slices is not stated, so as in ImageJ it is 1 "

@@ -20,7 +20,7 @@ _KNOWN = ("name", "size", "fileformat", "datatype", "bitsperelement", "datarange
 
 
 def read(path: Path, request: Request) -> Scan:
-    record = path if path.suffix.lower() == ".vgi" else record_of(path)
+    record = path if path.suffix.lower() == ".vgi" else beside(path, path.stem + ".vgi")
     if record is None:
         raise InputError(
             "it has no .vgi file beside it; for raw voxels pass shape=(nx, ny, nz) and dtype=, "
@@ -48,11 +48,6 @@ def read(path: Path, request: Request) -> Scan:
     text = geometry.get("resolution", "0 0 0").replace(",", ".")
     lengths = parse_exactly(3, text, "its resolution").tolist()
     return x_fastest(values, 3, in_fixed_unit(lengths, meters(geometry.get("unit")))).flattened()
-
-
-def record_of(path: Path) -> Path | None:
-    """The ``.vgi`` beside a file of voxels, if there is one."""
-    return beside(path, path.stem + ".vgi")
 
 
 def _voxel_file(record: Path, name: str) -> Path:
