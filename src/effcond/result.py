@@ -235,7 +235,9 @@ class Result(Scalar):
     def _summary(self) -> list[tuple[str, str]]:
         answer = with_error(self.value, self.error)
         if math.isnan(self.error):
-            answer += " (error not estimated: the discretization was fixed)"
+            options = " and ".join(f"{name}=" for name in self.info.get("fixed_by", ()))
+            cause = f"leave out {options} to have it" if options else "the discretization was fixed"
+            answer += f" (error not estimated: {cause})"
         elif self.error_kind == "solver":
             answer += " (the solver's error alone, not the discretization's)"
         rows = [(f"k along {checks.AXES[self.direction]}", answer)]

@@ -139,6 +139,18 @@ def candidates(
     raise InputError(reasons)
 
 
+def better_method(tried: str, request: Request[Geometry]) -> str | None:
+    """For a cell, a method that "auto" would prefer to the one that was ``tried``, if any."""
+    geometry, properties = request.geometry, request.properties
+    for name in METHODS[: METHODS.index(tried)] if isinstance(geometry, Cell) else ():
+        suits = getattr(package(name), "suits", None)
+        if objection(name, geometry, properties, request.tol) is None and (
+            suits is None or suits(geometry, properties, request.tol)
+        ):
+            return name
+    return None
+
+
 def objection(
     name: str, geometry: Geometry, properties: PhaseTable, tol: float | None = None
 ) -> str | None:

@@ -9,7 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from effcond.api.choice import candidates, distributed_method, given_options, package, worth_another
+from effcond.api.choice import (
+    better_method,
+    candidates,
+    distributed_method,
+    given_options,
+    package,
+    worth_another,
+)
 from effcond.api.no_effect import warn_of_no_effect
 from effcond.api.thin_features import with_lost_clearances, with_rounded_faces
 from effcond.api.tolerance import default_tol, within_reach
@@ -30,6 +37,7 @@ from effcond.support.warn import warn
 
 # The default for a Mesh with error_kind="total". Its facets make many weak corners.
 _TOTAL_MESH_TOL = {2: 1e-4, 3: 1e-2}
+_FIXING_OPTIONS = ("resolution", "mesh_size", "order", "points")  # each one stops refinement
 
 
 def effective_conductivity(
@@ -75,8 +83,9 @@ def effective_conductivity(
 
         On a `Cell`, ``"fem"`` refines triangles or tetrahedra of high degree. With
         ``elements="serendipity"`` it refines 8-node quadrilaterals or 20-node bricks instead
-        (6-node triangles or 10-node tetrahedra where gmsh must mesh). With ``mesh_size`` it solves
-        once on those, and ``error`` is NaN.
+        (6-node triangles or 10-node tetrahedra where gmsh must mesh). With ``mesh_size``, or with
+        ``order`` alone, it solves once on such a mesh. ``error`` is then NaN, as it is with
+        ``resolution``.
 
         A `Mesh` is solved as it is. With ``error_kind="total"`` it is refined instead, and
         ``error`` is against the exact answer for the shape that it draws. The default ``tol`` is
@@ -192,6 +201,13 @@ def answer(given: Request[Geometry], method: Method, options: dict[str, Any]) ->
     chosen = package(result.method)
     result = with_lost_clearances(result, request, chosen)
     result = with_rounded_faces(result, request, chosen)
+    named = method != "auto" and not options
+    if named and not result.converged and (better := better_method(method, request)):
+        advice = f"{result.advice} method={better!r} suits this cell better."
+        result = dataclasses.replace(result, advice=advice)
+    facts = dict(result.info)
+    if math.isnan(result.error):
+        facts["fixed_by"] = [name for name in _FIXING_OPTIONS if name in options]
     # The fractions of smooth surfaces differ from those of their voxels.
     shares = rejoined(result.volume_fractions) or given.geometry.volume_fractions
     seconds = max(request.geometry.ranks.gather(time.perf_counter() - started))
@@ -204,7 +220,7 @@ def answer(given: Request[Geometry], method: Method, options: dict[str, Any]) ->
         smoothable=_smoothable(request.geometry),
         refinable=isinstance(request.geometry, Mesh) and result.error_kind == "solver",
         geometry=given.geometry if request.fields else None,
-        info={**result.info, "seconds": seconds},
+        info={**facts, "seconds": seconds},
     )
 
 
@@ -232,13 +248,16 @@ def checked_request(
 
 def shortfall(result: Result) -> str:
     """The warning for a result that missed its tolerance."""
-    advice = result.advice or "Loosen tol, or try another method."
-    if not relative_error(result):  # on a given mesh or grid, the error is unknown
-        return f"method={result.method!r} did not reach tol={result.tol:g}. {advice}"
-    return (
-        f"method={result.method!r} did not reach tol={result.tol:g}: the relative error may be "
-        f"{relative_error(result):.1e}. {advice}"
+    missed, error = (
+        f"method={result.method!r} did not reach tol={result.tol:g}",
+        relative_error(result),
     )
+    if not error:  # on a given mesh or grid, the error is unknown
+        return f"{missed}. {result.advice}"
+    # A looser tol also stops the method sooner, so it needs some room above this error.
+    looser = float(f"{3 * error:.0e}")
+    accept = f" If that error will do, pass tol={looser:g}." if looser < 1 else ""
+    return f"{missed}: the relative error may be {error:.1e}. {result.advice}{accept}"
 
 
 def as_geometry(given: Any) -> Geometry:

@@ -45,7 +45,7 @@ def with_lost_clearances(result: Result, request: Request[Geometry], method: Mod
     # A layer between pores may be all that conducts.
     principal = request.properties.principal
     k = np.maximum(result.tensor.diagonal(), principal[principal > 0].min())
-    advice = f"It cannot follow {worst}: loosen tol, or {_ADVICE}."
+    advice = f"It cannot follow {worst}: {_ADVICE}."
     return with_added_error(result, share / (1 - share) * k, advice)
 
 
@@ -105,7 +105,7 @@ def with_rounded_faces(result: Result, request: Request[Geometry], method: Modul
     with np.errstate(over="ignore"):
         contrast = max(phases.max() / k[k > 0].min(), k[k > 0].max() / phases.min())
     share = _SHIFT * min(contrast * len(geometry.inclusions), 1 / thinnest)
-    advice = "Rounding blurs a thin layer: make it an interface_resistance, or loosen tol."
+    advice = "Rounding blurs a thin layer: make it an interface_resistance."
     return with_added_error(result, share * k, advice)
 
 

@@ -29,7 +29,7 @@ _LOOSEST = 1e-4  # the loosest tolerance used: early iterations predict the rema
 _MILD_ANISOTROPY = 30.0  # up to it, multigrid's estimate of its error needs no safety factor
 
 FINEST_AIM = 1e-10  # leaves the temperatures within 1e-5, and is in reach of rounding
-_ADVICE = "Loosen tol, lower the contrast or the anisotropy, or use less slender cells."
+_ADVICE = "Lower the contrast or the anisotropy, or use less slender cells."
 
 
 @dataclass(frozen=True, eq=False)

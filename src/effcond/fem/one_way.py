@@ -19,7 +19,7 @@ _MODERATE = 1e3  # up to this contrast, a zero from a solver is reliable
 _UNRESOLVED = 1e-12  # of the best conductivity: what a solver may take for zero
 _ADVICE = (
     "Rounding limits the answer beside a phase that conducts in some directions only. Lessen the "
-    "contrast, or loosen tol."
+    "contrast."
 )
 
 

@@ -31,7 +31,7 @@ PATIENCE = 20  # iterations without progress that make a stall
 TERM_ROUNDING = 16
 COUPLING_ROUNDING = 64  # the terms of a coupling cancel, so it counts on the larger load's energy
 ROUNDING_ADVICE = (
-    "Rounding limits the solve. Loosen tol, or lessen the contrast: give 0 to a phase that is "
+    "Rounding limits the solve. Lessen the contrast: give 0 to a phase that is "
     "meant not to conduct."
 )
 

@@ -79,7 +79,7 @@ def _result(
         (lower + upper) / 2,
         error_of(lower, upper),
         {**info, "bounds": bounds},
-        advice=f"{limit} keeps the bounds apart. They hold all the same; loosen tol.",
+        advice=f"{limit} keeps the bounds apart. They hold all the same.",
         converged=converged,
         field=field,
     )

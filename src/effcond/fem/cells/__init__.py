@@ -58,7 +58,7 @@ def with_opened_contact(result: Result, request: Request[Cell]) -> Result:
     share = (
         math.log1p(_MESH_GAP / _equivalent_gap(cell, request.properties)) / _CONDUCTIVITY_PER_LOG
     )
-    advice = "No mesh follows the contact of spheres at this contrast. Pass a larger tol."
+    advice = "No mesh follows the contact of spheres at this contrast."
     return with_added_error(result, share * abs(result.tensor.diagonal()), advice)
 
 

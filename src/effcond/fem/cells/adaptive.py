@@ -95,11 +95,11 @@ def solve_simplices(
 def _advice(solution: Approximation, one_way: bool) -> str:
     """Why the tolerance was missed."""
     if (solution.errors.sum(axis=0) <= solution.floor).all():
-        return "Rounding sets this limit. Pass a larger tol, or lessen the contrast."
+        return "Rounding sets this limit. Lessen the contrast."
     cause = "phases of high contrast meet at a corner or touch"
     if one_way:
         cause = "a phase conducts in some directions only"
-    return f"Refinement reached its limit, as it may where {cause}. Pass a larger tol."
+    return f"Refinement reached its limit, as it may where {cause}."
 
 
 def _leak(tensors: Array) -> Array:

@@ -43,14 +43,13 @@ _BYTES = 100  # for each entry of an element matrix: the mesh, the assembly and 
 _RATE = 4.0  # of the energy of quadratic elements, and of the volume within quadratic sides
 _SOLVER_SHARE = 1e-3  # of tol, so that the linear solves do not blur the steps between meshes
 
-_NO_MEMORY = "A finer mesh does not fit in memory. Pass a larger tol, or use a smaller cell."
+_NO_MEMORY = "A finer mesh does not fit in memory. Use a smaller cell."
 _NO_WORK = (
     "Refinement reached its limit, as it may at sharp corners and edges, or where phases of high "
-    "contrast touch. Pass a larger tol, or leave out elements=."
+    "contrast touch. Leave out elements=."
 )
 _NO_GAIN = (
-    "Rounding, or the mesher's error in the shapes, exceeds tol on any mesh. Pass a larger tol, "
-    "or leave out elements=."
+    "Rounding, or the mesher's error in the shapes, exceeds tol on any mesh. Leave out elements=."
 )
 
 # Where T goes as r^λ, nodes at the distances (i / n)^γ leave an error of n^(-2λγ) (Babuška, Kellogg

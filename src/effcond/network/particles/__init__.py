@@ -128,7 +128,7 @@ class _ParticleRefinement(Refinement[Shape]):
         advice = f"The finest grid that time and memory allow has {self.levels[-1]} nodes. "
         if np.nanmax(unseen) > np.nanmax(seen):
             advice += "It misses the narrowest gaps, or the smallest particles. "
-        advice += "Loosen tol, or take fewer particles."
+        advice += "Take fewer particles."
         error = by_solver + seen + unseen
         return Answer(tensor, error, info, advice=advice, solver_error=by_solver)
 

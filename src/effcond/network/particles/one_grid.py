@@ -118,7 +118,13 @@ class GridSolver:
         }
         tensor, error = self.scale * energy, self.scale * cauchy_schwarz(errors)
         converged = all(minimum.converged for minimum in minima.values())
-        answer = Answer(tensor, error, info, advice="Loosen tol.", converged=converged)
+        answer = Answer(
+            tensor,
+            error,
+            info,
+            advice="The iteration stalled. Lessen the contrast.",
+            converged=converged,
+        )
         return Solved(answer, system, minima)
 
     def unseen(self, solved: Solved) -> Array:
