@@ -21,13 +21,14 @@ MESHED = {
     "particles",
     "random_spheres",
     "sphere_nips",
-    "overlapping_spheres",
     "walled_spheres",
 }  # by gmsh
+# Its truths take elements 20 s each. tests/collocation holds such cells to stored values.
+LINES = [n for n, (family, *_) in enumerate(audit.PLAN) if family.__name__ != "overlapping_spheres"]
 
 
 @pytest.mark.parametrize(
-    "line", range(len(audit.PLAN)), ids=[f"{m}-{family.__name__}" for family, m, _ in audit.PLAN]
+    "line", LINES, ids=[f"{audit.PLAN[n][1]}-{audit.PLAN[n][0].__name__}" for n in LINES]
 )
 def test_the_true_error_is_within_error(line, request, monkeypatch):
     family, _, share = audit.PLAN[line]
