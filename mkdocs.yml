@@ -23,6 +23,8 @@ nav:
   - Guides:
       - guides/ply.md
       - guides/filled-polymer.md
+      - guides/gap-filler.md
+      - guides/packed-bed.md
       - guides/weave.md
       - guides/ct-scan.md
       - guides/electrode.md

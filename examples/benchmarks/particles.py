@@ -1,11 +1,11 @@
 """Cells of many particles by the default call, and the network on them against known values.
 
-Run with no argument for all of it, or with any of: platelets, others, finer, tables, packings.
+Run with no argument for all of it, or with any of: platelets, others, finer, tables, packings,
+beds, gaps.
 """
 
 import sys
 import time
-import warnings
 from functools import partial
 
 import numpy as np
@@ -24,9 +24,7 @@ def in_polymer(k, resistance=0.0):
 
 def timed(cell, props):
     start = time.perf_counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ec.ConvergenceWarning)  # the error is reported
-        result = ec.effective_conductivity(cell, props, direction="x")
+    result = ec.effective_conductivity(cell, props, direction="x")
     return time.perf_counter() - start, result
 
 
@@ -47,8 +45,6 @@ def others():
     measure("100 cracks", PLATELETS(100), in_polymer(0))
     fibers = ec.random_cylinders(0.1, 100, 20, radius=5e-6, seed=0)
     measure("100 fibers", fibers, in_polymer(ec.Uniaxial(500, 10), 1e-7))
-    balls = [ec.Sphere(2 * np.add(place, 0.5), 1) for place in np.ndindex(3, 3, 3)]
-    measure("27 touching spheres", ec.Cell(6, balls), in_polymer(30))
 
 
 def finer():
@@ -95,6 +91,27 @@ def packings():
         report(f"{case} at {beyond}", seconds, unit="s", note="refused" if refused else "packed")
 
 
+def beds():
+    """Packing takes less than solving, and its time grows nearly as the number of spheres."""
+    seconds = {}
+    for n in 1000, 10_000:
+        seconds[n] = best_time(partial(ec.random_spheres, 0.55, n, seed=0), repeat=2)[0]
+        packing, bed = best_time(partial(ec.packed_spheres, n, seed=0), repeat=1)
+        solve = partial(ec.effective_conductivity, bed, {"matrix": 1, "inclusion": 1000})
+        solving = best_time(solve, repeat=1)[0]
+        report(f"{n} jammed spheres: packing", packing, unit="s", note=f"solving {solving:.3g} s")
+    report("random_spheres, 10,000 over 1,000", seconds[10_000] / seconds[1000], unit="×")
+
+
+def gaps():
+    """How much ``min_gap`` matters."""
+    cells = {gap: ec.random_spheres(0.55, 300, min_gap=gap, seed=0) for gap in (0.02, 0.01, 1e-4)}
+    cells["a loose bed"] = ec.packed_spheres(300, fraction=0.55, seed=0)
+    for gap, cell in cells.items():
+        result = ec.effective_conductivity(cell, in_polymer(30))
+        report(f"300 spheres at 0.55, min_gap {gap}", result.tensor.trace() / 3, unit="W/mK")
+
+
 def is_refused(pack, fraction):
     try:
         pack(fraction)
@@ -104,7 +121,7 @@ def is_refused(pack, fraction):
 
 
 def main():
-    for part in (platelets, others, finer, tables, packings):
+    for part in (platelets, others, finer, tables, packings, beds, gaps):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()
 

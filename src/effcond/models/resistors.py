@@ -97,6 +97,7 @@ def springer_tsai(fraction: ArrayLike, k_matrix: ArrayLike, k_inclusion: ArrayLi
 
     Each line through the cell is matrix and fiber in series, and the lines are in parallel. So
     this is a lower bound for the square array. It needs `fraction` ≤ π/4, where the fibers touch.
+    It evaluates Grove's integral, since his closed form (2.14) lacks a division by π in its roots.
 
     References
     ----------

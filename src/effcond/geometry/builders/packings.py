@@ -41,7 +41,8 @@ def random_fibers(
     """A periodic square cell of `n` parallel fibers at random places.
 
     The fibers are dropped at random, pushed apart until none overlap, and then shaken by
-    Monte Carlo moves toward the equilibrium ensemble of hard discs.
+    Monte Carlo moves toward the equilibrium ensemble of hard discs. Equal ones form hexagonal
+    patches above a fraction of about 0.7; a `radius_spread` of 0.15 hinders that.
 
     Parameters
     ----------
@@ -143,7 +144,8 @@ def random_spheroids(
 ) -> Cell:
     """A periodic cubic cell of `n` equal spheroids at random places: platelets or short fibers.
 
-    They are dropped at random, moved and turned until none overlap, and then shaken. A
+    They are dropped at random, moved and turned until none overlap, and then shaken. That does not
+    reach equilibrium: dense platelets lie in small stacks. A
     `Uniaxial` conductivity with no axis takes that of each spheroid.
 
     Parameters

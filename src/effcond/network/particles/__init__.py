@@ -2,6 +2,12 @@
 
 The grid and the particles' degree are refined together. A low degree errs upward and a coarse grid
 mostly downward, so the two can cancel: the degree's part is measured on its own as well.
+
+Only the matrix is on a grid (`links`). Each particle's temperature is a polynomial (`modes`,
+`coats`), and a link is added where two nearly touch (`contacts`). Each grid has √2 times the nodes
+of the last along each axis, and the last three are extrapolated at first order. ``info["grids"]``
+and ``info["grid_tensors"]`` list them all. The error adds up the extrapolation's, the degree's, and
+what all grids may miss alike: `GridSolver.unseen` and `GridSolver.miscount`.
 """
 
 import math
@@ -27,16 +33,20 @@ from effcond.result import cauchy_schwarz, least_tol, meets
 from effcond.support import memory
 from effcond.support.types import Array
 
-# Time follows memory. Refinement goes beyond the usual size only while the relative error is rough.
+# A grid takes time in proportion to its memory, so memory limits both. Refinement goes beyond the
+# usual size only while the relative error exceeds ROUGH.
 USUAL_BYTES, MOST_BYTES, ROUGH = 2e9, 6e9, 0.05
 COARSEST = 8  # nodes along the edge of a cube
-OVERHEAD = 100  # nodes that take as long as a particle does on any grid
-WINDOW = 4  # grids that the error needs
+OVERHEAD = 100  # setting up one particle takes as long as solving this many nodes
+WINDOW = 4  # the fewest grids from which the error is estimated
 # The next two were set on 280 windows of grids over 96 random cells of all shapes.
 STEP_SHARE = 0.75  # the share of the extrapolation's step that counts as error
 CARRIED = 0.7  # the share of the last limit's error that stays, since grids can agree by chance
-LOWER = 0.72  # the share of its degree at which a particle's error is about twice as large
-SOLVES = 1 / 100  # of the error that is within reach: each solve's, which extrapolation magnifies
+LOWER = 0.72  # lowering the degree by this factor about doubles the degree's error
+# Extrapolation magnifies the error of each solve, so that is kept to this share of the error aimed
+# at, and to no more than this share of LOOSEST_AIM.
+SOLVES, LOOSEST_AIM = 1 / 100, 2e-2
+BEST_GAIN = 3  # one more grid about halves the error, and seldom divides it by more than this
 _ONE_WAY = 1e-10  # a particle's least principal conductivity, over its largest
 
 
@@ -104,7 +114,7 @@ class _ParticleRefinement(Refinement[Shape]):
         return next(self.waiting, None)
 
     def solve(self, level: Shape) -> Answer:
-        tol = SOLVES * min(self.aim, 2e-2)
+        tol = SOLVES * min(self.aim, LOOSEST_AIM)
         solve = partial(self.grid.solve, tol=tol, step=lambda _: self.bar.update())
         if self.levels:
             del self.solved  # which frees its memory for the next
@@ -121,8 +131,7 @@ class _ParticleRefinement(Refinement[Shape]):
         unseen = self.by_degree + cauchy_schwarz(
             self.grid.unseen(self.solved) + self._by_rims(tensor)
         )
-        # The next grid will not cut the error by much more than a half.
-        self.earlier_error, self.aim = by_grid, max(self.tol, least_tol(tensor, seen) / 3)
+        self.earlier_error, self.aim = by_grid, max(self.tol, least_tol(tensor, seen) / BEST_GAIN)
         tensors = [answer.tensor for answer in self.answers]
         info = {**self.answers[-1].info, "grids": list(self.levels), "grid_tensors": tensors}
         advice = f"The finest grid that time and memory allow has {self.levels[-1]} nodes. "

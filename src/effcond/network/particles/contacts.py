@@ -33,6 +33,7 @@ _BY_LINES = 1 / 3  # a floor of this times h² / R makes a flat patch that two l
 _BY_MODES = 0.1  # voxels: in narrower gaps the modes cannot follow the temperature
 _PATCH = 0.25  # of a voxel's face: about what lies nearer to a contact than any line does
 _WIDEST = 0.25  # of a radius: a wider gap is no parabola, and needs no fine lines
+_POOREST = 1e-3  # a ratio of conductivities at which the gap is already as wide as the cell
 _FLAT = 1e-6  # of that widest gap: a face that rises by less lies flat
 
 
@@ -44,8 +45,8 @@ class Contacts:
     place: Array  # (2, m, 3), in each particle's own coordinates
     offset: Array  # (m, 3), from the first center to the second, or to the place on a plate
     normal: Array  # (m, 3)
-    gap: Array  # widened by the resistances, and by the particles' own
-    doubt: Array  # about how far the logarithm of that may be off
+    gap: Array  # widened to stand for the resistances and the particles' finite conductivity
+    uncertainty: Array  # of the logarithm of that gap
     radii: Array  # (m, 2): R₁ and R₂
 
     @staticmethod
@@ -60,9 +61,9 @@ class Contacts:
         )
 
         def widened(gap: Array, particle: Array, sides: int) -> tuple[Array, Array]:
-            """The gap, and the doubt in its logarithm, with particles on one side or on two."""
+            """The gap and its uncertainty, with a particle on one side or on both."""
             # The poorer particle's least and best conductivity give the widest and narrowest gap.
-            ratios = np.maximum(conductivities[particle].min(axis=0).T / k, 1e-3)
+            ratios = np.maximum(conductivities[particle].min(axis=0).T / k, _POOREST)
             saturation = sides / 2 * _SATURATION * halves[particle].min(axis=0) / ratios**2
             widest, gap = (gap.clip(0) + film[particle].sum(axis=0) + saturation).clip(1e-12, 1)
             return gap, 1 + np.log(widest / gap)
@@ -71,18 +72,22 @@ class Contacts:
         shapes, number, pairs = close_copies(cell, reach)
         if len(pairs):
             gap, normal, place = nearest(shapes, pairs)
-            gap, doubt = widened(gap, number[pairs.T], 2)
+            gap, uncertainty = widened(gap, number[pairs.T], 2)
             first, second = (_radii([shapes[i] for i in side], normal, gap) for side in pairs.T)
             radii = 1 / np.linalg.eigvalsh(np.linalg.inv(first) + np.linalg.inv(second))
             centers = np.array([np.mean(shape.bounds(), axis=0) for shape in shapes])
             offset = centers[pairs[:, 1]] - centers[pairs[:, 0]]
-            found.append((number[pairs], place.swapaxes(0, 1), offset, normal, gap, doubt, radii))
+            found.append(
+                (number[pairs], place.swapaxes(0, 1), offset, normal, gap, uncertainty, radii)
+            )
         if plates is not None and len((near := _near_plates(cell, plates, reach))[0]):
             number, place, offset, normal, gap = near
-            gap, doubt = widened(gap, number[None], 1)
+            gap, uncertainty = widened(gap, number[None], 1)
             radii = np.linalg.eigvalsh(_radii([cell.inclusions[i] for i in number], normal, gap))
             pairs = np.column_stack([number, np.full(len(number), len(halves))])
-            found.append((pairs, np.stack([place, place], 1), offset, normal, gap, doubt, radii))
+            found.append(
+                (pairs, np.stack([place, place], 1), offset, normal, gap, uncertainty, radii)
+            )
         if not found:
             return None
         particle, place, *rest = map(np.concatenate, zip(*found, strict=True))
@@ -128,12 +133,12 @@ class Contacts:
         )
 
     def error(self, system: System, unknowns: Array, axis: int) -> float:
-        """The energy of the conductances in doubt, at the temperatures found for one load.
+        """The energy of the uncertain conductances, at the temperatures found for one load.
 
-        They are the doubtful part of the added links, and what lines miss even of a floor's patch,
+        They are the uncertain part of the added links, and what lines miss even of a floor's patch,
         as along an edge. Neither shows from one grid to the next.
         """
-        temperature = np.zeros(self.particle.shape)  # as the plates' stays
+        temperature = np.zeros(self.particle.shape)  # it stays 0 on the plates
         for i in np.unique(self.particle[self.particle < len(system.modes)]):
             own = self.particle == i
             temperature[own] = system.on_particle(unknowns, i, self.place[own])
@@ -141,7 +146,7 @@ class Contacts:
         h = system.links.voxel.max()
         rise = _PATCH * h**2 / (2 * self.radii.min(axis=1))  # of the gap, over the patch
         missed = _logarithm(rise / np.maximum(self.gap, self.floors(h)))
-        added = np.minimum(self.logarithms(h).sum(axis=1), self.doubt)
+        added = np.minimum(self.logarithms(h).sum(axis=1), self.uncertainty)
         return float(2 * np.pi * system.k.max() * (self.radius * (missed + added)) @ drop**2)
 
 

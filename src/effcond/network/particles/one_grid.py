@@ -27,8 +27,8 @@ from effcond.result import cauchy_schwarz
 from effcond.support.threads import ThreadPool
 from effcond.support.types import Array
 
-# The square of a particle's degree, over the voxels along its semi-axis. Here the degree's share of
-# the error is about the grid's for pores and resistances, and far less for good conductors.
+# A particle's degree is √(FINENESS × the voxels along its semi-axis). The degree's error is then
+# about the grid's for pores and resistances, and far less for good conductors.
 FINENESS = 5
 BYTES = 330  # a node, beside the solver's and the modes' values
 # In voxels: the width of a fiber, as `small_shape_error` takes it, that no line may hit.
@@ -103,7 +103,7 @@ class GridSolver:
         else:
             links = self.contacts.links(self.cell, shape, self.plates)
         modes = modes_of_particles(self.layers, FINENESS / links.voxel.max(), degree)
-        if self.request.fields:  # whose error is the root of the energy's
+        if self.request.fields:  # a field's error is the square root of the energy's
             tol = min(tol, 1e-7)
         with ThreadPool() as pool:
             system = System(self.cell, links, self.k, modes, solver, pool)
