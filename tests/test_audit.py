@@ -46,7 +46,7 @@ def test_the_true_error_is_within_error(line, request, monkeypatch):
 @pytest.mark.parametrize("seed", [17, 24, 31, 37, 53, 66])  # small ones, of five families
 def test_the_error_of_a_smooth_scan_holds(seed):
     outcome = scans.measure(scans.problems.any_scan(seed))
-    assert outcome.true <= outcome.stated
+    assert outcome.reach <= 1
 
 
 def test_the_audit_notices_an_error_that_is_too_small(monkeypatch):
@@ -60,3 +60,22 @@ def test_the_audit_notices_an_error_that_is_too_small(monkeypatch):
     monkeypatch.setattr(audit.ec, "effective_conductivity", overconfident)
     line = [(family.__name__, method) for family, method, _ in audit.PLAN].index(("corners", "fem"))
     assert audit.audit(line, 0).ratio > audit.WORST
+
+
+@pytest.mark.parametrize("seed", [8, 14])  # sections of grains and of a random field
+def test_the_interval_of_a_dirty_scan_holds(seed, monkeypatch):
+    monkeypatch.setitem(importlib.import_module("scan_specimens").FINE, 2, (160, 226, 320))
+    assert scans.measure(scans.dirty_scan(seed), contacts="real").reach <= 1
+
+
+@pytest.mark.parametrize("name", scans.samples.SCANS)
+def test_a_coarsened_real_scan_foresees_the_full_one(name, data):
+    path, props = scans.samples.SCANS[name]
+    scan = scans.samples.read(name, data / path)[:48, :48, :48]
+
+    def solve(factor):
+        image = scans.samples.coarsened(scan, factor).smooth(contacts="real")
+        return scans.solve(image, props, direction="y", tol=0.2)
+
+    full = solve(1).value
+    assert all(low <= full <= high for low, high in (solve(factor).interval for factor in (2, 3)))

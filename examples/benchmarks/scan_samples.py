@@ -18,8 +18,8 @@ SCANS = {
 }
 
 
-def read(name):
-    path = DATA / SCANS[name][0]
+def read(name, path=None):
+    path = path or DATA / SCANS[name][0]
     if path.suffix != ".zip":
         return ec.read_image(path)
     with zipfile.ZipFile(path) as archive:

@@ -125,7 +125,7 @@ def coarsened(seeds):
     """Whether real scans, at a half and a third of their resolution, foresee the full value."""
     outcomes = {"unknown": [], "real": []}
     for name, (_, props) in samples.SCANS.items():
-        scan = samples.read(name)[:96, :96, :96]
+        scan = samples.read(name)[-96:, -96:, -96:]
         full = solve(samples.coarsened(scan, 1).smooth(contacts="real"), props).tensor.diagonal()
         for contacts, found in outcomes.items():
             for factor in (2, 3):

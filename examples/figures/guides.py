@@ -20,7 +20,8 @@ GUIDES = sorted((ROOT / "docs" / "guides").glob("*.md"))
 def draw(guide):
     """Run a guide in the current folder, and return its one figure."""
     Path("examples").mkdir(exist_ok=True)
-    shutil.copy(ROOT / "examples" / "scan.tif", "examples")
+    for scan in (ROOT / "examples").glob("*.tif"):
+        shutil.copy(scan, "examples")
     (code,) = re.findall(r"^```python\n(.*?)^```", guide.read_text("utf-8"), re.S | re.M)
     plt.close("all")
     exec(compile(code, guide.name, "exec"), {"__name__": "__main__"})

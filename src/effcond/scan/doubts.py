@@ -36,7 +36,9 @@ def gray_margin(imaging: Imaging, misfit: float, faces: int, scale: GrayScale) -
     unexplained = 0.8 * max(misfit - imaging.trust * imaging.noise, 0)
     guessed = 1 - imaging.plateau  # the gray of a phase that is nowhere seen pure
     clipped = imaging.softness * max(scale.black, scale.white)
-    return min(LEAST_MARGIN + scatter + math.hypot(unexplained, guessed, clipped), MOST_MARGIN)
+    margin = LEAST_MARGIN + scatter + math.hypot(unexplained, guessed, clipped)
+    # Where the model fails, nothing but the threshold places the surfaces.
+    return min(max(margin, (1 - imaging.trust) * MOST_MARGIN), MOST_MARGIN)
 
 
 def measured_margin(own: float, step: float, uncertainty: float) -> tuple[float, bool]:

@@ -36,8 +36,8 @@ class Safety(NamedTuple):
 GRAY = Safety(extremes=1.6, onward=3.0, backward=1.0, necks=0.0)
 MEASURED = GRAY._replace(onward=2.0)  # with a measured fraction, the blur is doubled too
 # Labels converge at a little over first order, so they are nearly as far off as the step from the
-# coarser ones. They do not tell how blurred their scan was, and blur has widened its necks.
-LABELS = Safety(extremes=1.45, onward=0.9, backward=0.5, necks=0.07)
+# coarser ones, to either side. They do not tell how much blur has widened their necks.
+LABELS = Safety(extremes=1.45, onward=0.95, backward=0.95, necks=0.07)
 
 
 @dataclass(frozen=True, eq=False)

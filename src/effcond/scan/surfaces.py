@@ -17,6 +17,7 @@ from effcond.scan.level_sets import LEAST_DEPTH, Box, LevelSets, signs
 from effcond.support.types import Array
 
 LABEL_SMOOTHING = 1.2  # voxels: enough to flatten the steps of a staircase
+TRUSTED = 0.95  # a model with which deblurring leaves next to nothing undone
 SURROUNDINGS = 12  # voxels around a phase, which its filters reach
 
 Levels = Iterator[tuple[int, Box, Array]]  # phases' level sets, as `LevelSets.of` takes them
@@ -31,6 +32,10 @@ def deconvolved(image: Image, smoothed: Array, imaging: Imaging) -> tuple[LevelS
         for phase, share in zip(_needed(image), shares, strict=True):
             level, misfit = deblurred(share, imaging.width, image.periodic, imaging.trust)
             misfits.append(misfit)
+            if imaging.trust < TRUSTED:  # undo our own filter at least, as `contours` does
+                level += (1 - imaging.trust) * (
+                    share - blurred(share, imaging.smoothing, image.periodic)
+                )
             if len(image.phases) == 2:
                 level += (1 - imaging.trust) * _offset(image, imaging)
             yield phase, (slice(None),) * image.dim, level
