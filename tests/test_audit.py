@@ -74,8 +74,9 @@ def test_a_coarsened_real_scan_foresees_the_full_one(name, data):
     scan = scans.samples.read(name, data / path)[:48, :48, :48]
 
     def solve(factor):
-        image = scans.samples.coarsened(scan, factor).smooth(contacts="real")
-        return scans.solve(image, props, direction="y", tol=0.2)
+        image = scans.samples.coarsened(scan, factor).smooth()
+        with scans.on_level(factor - 1):  # about one grid for all
+            return scans.solve(image, props, direction="y", tol=0.2)
 
     full = solve(1).value
     assert all(low <= full <= high for low, high in (solve(factor).interval for factor in (2, 3)))

@@ -134,7 +134,7 @@ def test_noise_is_no_specimen(smoothing):
 def sintered(n=30):
     """Discs that overlap their neighbors a little."""
     x, y = (np.indices((n, n)) + 0.5) / n - 0.5
-    return ec.Image(1 * (np.hypot(x, y) < 0.51), periodic=True)
+    return ec.Image(1 * (np.hypot(x, y) < 0.53), periodic=True)
 
 
 def test_gaps_count_on_their_own_side_and_not_for_real_contacts():

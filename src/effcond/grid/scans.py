@@ -13,7 +13,7 @@ from effcond.properties import PhaseTable
 from effcond.request import Answer, Request
 from effcond.result import cauchy_schwarz
 from effcond.scan.directions import other_directions
-from effcond.scan.interval import GRAY, LABELS, MEASURED, Changes
+from effcond.scan.interval import GRAY, LABELS, Changes
 from effcond.scan.level_sets import LevelSets
 from effcond.scan.reconstruction import Reconstruction, reconstruct
 from effcond.support.progress import bar
@@ -61,8 +61,9 @@ def solve_smooth(request: Request[Image], scheme: Scheme) -> Answer:
 
         worst, best = (_extremes(image, table, found, shape, up, change) for up in (False, True))
         halved = change(_sampled(image, found.coarse, shape, table), table)
-        if found.surfaces is not found.fitted:  # the extremes count a stated threshold's bias
-            halved -= change(_sampled(image, found.fitted, shape, table), table)
+        bias = 0 * halved  # of a stated threshold
+        if found.surfaces is not found.fitted:
+            bias = change(_sampled(image, found.fitted, shape, table), table)
         turned = [
             change(_sampled(other, found.surfaces, shape, table), table)
             for other in (other_directions(image) if table.oriented.any() else ())
@@ -70,19 +71,22 @@ def solve_smooth(request: Request[Image], scheme: Scheme) -> Answer:
 
     if math.prod(shapes[-1]) < math.prod(image.shape):
         limit = _with_doubtful_zeros(limit, float(table.principal.max()))
-    tensors = np.array([worst[0], best[0], worst[1], best[1], halved, *turned])
+    tensors = np.array([worst[0], best[0], worst[1], best[1], halved])
+    tensors = np.array([*(tensors - bias), bias, *turned])
     steps = _carried(limit.tensor, limit.results[shape].tensor, tensors)
     computed = limit.solver_error + limit.grid_error
     changes = Changes(
-        LABELS if found.imaging is None else MEASURED if image.measured_fractions else GRAY,
+        LABELS if found.imaging is None else GRAY,
         real_contacts=image.contacts == "real",
+        fraction_would_help=found.imaging is not None and not image.measured_fractions,
         allowed=request.allowed,
         value=limit.tensor.diagonal(),
         computed=computed.diagonal(),
         extremes=steps[:2],
         with_gaps=steps[2:4],
         halved=steps[4],
-        turned=steps[5:] if turned else None,
+        bias=steps[5],
+        turned=steps[6:] if turned else None,
     )
     sides = changes.sides()
     # Off the diagonal the changes may cancel by chance, so those on it set a floor.

@@ -41,13 +41,14 @@ def gray_margin(imaging: Imaging, misfit: float, faces: int, scale: GrayScale) -
     return min(max(margin, (1 - imaging.trust) * MOST_MARGIN), MOST_MARGIN)
 
 
-def measured_margin(own: float, step: float, uncertainty: float) -> tuple[float, bool]:
+def measured_margin(own: float, lost: float, step: float, uncertainty: float) -> tuple[float, bool]:
     """The margin of surfaces that moved by ``step`` to a fraction, and whether they conflict.
 
-    ``own`` is the scan's margin, and ``uncertainty`` that of the measurement, in depth.
+    ``own`` is the scan's margin, ``lost`` what a gamma may add to it, and ``uncertainty`` that of
+    the measurement, all in depth.
     """
-    unexplained = max(abs(step) - uncertainty - 2 * own, 0)
-    margin = min(uncertainty, own + abs(step)) + UNEVEN * own + unexplained / 2
+    unexplained = max(abs(step) - uncertainty - 2 * (own + lost), 0)
+    margin = min(uncertainty, own + lost + abs(step)) + UNEVEN * own + unexplained / 2
     return min(margin, MOST_MARGIN), unexplained > CONFLICT
 
 

@@ -26,18 +26,17 @@ class Safety(NamedTuple):
     """How many times each change counts. Chosen on the simulated scans of the audit."""
 
     extremes: float
-    # If a coarser scan conducts better, the specimen probably conducts worse: that side is onward.
-    onward: float
-    backward: float
-    necks: float  # the share of the value by which sharp necks may be off, though they are real
+    halved: float
+    # Necks look wider than they are, even real ones. So these count too, up to what gaps would do:
+    closing: float  # the change on halving, on the side away from the coarser scan
+    necks: float  # a share of the value
 
 
-# Larger voxels leave the blur as it is, so they show only a part of what the resolution costs.
-GRAY = Safety(extremes=1.6, onward=3.0, backward=1.0, necks=0.0)
-MEASURED = GRAY._replace(onward=2.0)  # with a measured fraction, the blur is doubled too
+# Larger voxels leave the blur as it is, so they show only a part of what it does to the necks.
+GRAY = Safety(extremes=1.6, halved=1.2, closing=3.0, necks=0.0)
 # Labels converge at a little over first order, so they are nearly as far off as the step from the
-# coarser ones, to either side. They do not tell how much blur has widened their necks.
-LABELS = Safety(extremes=1.45, onward=0.95, backward=0.95, necks=0.07)
+# coarser ones. They do not tell how blurred their scan was.
+LABELS = Safety(extremes=1.45, halved=0.95, closing=0.0, necks=0.07)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,44 +45,47 @@ class Changes:
 
     safety: Safety
     real_contacts: bool
+    fraction_would_help: bool
     allowed: tuple[float, float]  # the least and the most that the phases allow
     value: Array
     computed: Array  # the error of the solver and the grid
     extremes: Array  # (2, dim): with the surfaces at their worst, and at their best
     with_gaps: Array  # the same, with hidden gaps in the necks too
     halved: Array  # at half the resolution
+    bias: Array  # from a stated threshold to the fitted surfaces, at which the changes above start
     turned: Array | None = None  # (2, dim): with fibers' directions from half and twice the window
 
     def sides(self) -> Array:
         """How far the interval reaches below the value, and above it."""
-        safety = self.safety
+        safety, step = self.safety, abs(self.halved)
+        # Downward, the step counts as a share of the larger of the two values.
+        halved = np.array([-_share(step, self.value + step) * self.value, step])
         gaps = self._reach(self.with_gaps, safety.extremes)
         if self.real_contacts:
-            gaps = np.minimum(gaps, safety.necks * self.value)
-        factors = np.where([self.halved > 0, self.halved < 0], safety.onward, safety.backward)
-        # Downward, the step counts as a share of the larger of the two values.
-        loss = _share(abs(self.halved), self.value + abs(self.halved)) * self.value
-        resolution = self._reach(np.array([-loss, abs(self.halved)]), factors)
+            onward = np.array([self.halved > 0, self.halved < 0])
+            most = self._reach(halved * onward, safety.closing) + safety.necks * self.value
+            gaps = np.minimum(gaps, most)
+        resolution = self._reach(halved, safety.halved)
         # They all come from features that the scan hardly resolves, so the largest stands for all.
         reach = np.max([self._reach(self.extremes, safety.extremes), gaps, resolution], axis=0)
         if self.turned is not None:
             # Noise and mixing both draw directions toward random, so the truth may lie on either
             # side. Twice the window takes away only about half of the noise's effect.
             reach = np.hypot(reach, np.maximum(abs(self.turned[0]), 2 * abs(self.turned[1])))
+        reach += np.array([-self.bias, self.bias]).clip(0)
         room = np.array([self.value - self.allowed[0], self.allowed[1] - self.value]).clip(0)
         return np.asarray(np.minimum(reach + self.computed, room))
 
-    def _reach(self, changes: Array, factors: Array | float) -> Array:
+    def _reach(self, changes: Array, factor: float) -> Array:
         """A change down and a change up, each taken so many times."""
-        down, up = np.broadcast_to(factors, changes.shape)
         # Losses compound, and so cannot pass zero: two of 60% leave 16%.
-        kept = (1 - _share(-changes[0], self.value)) ** down
-        return np.array([self.value * (1 - kept), up * changes[1].clip(0)])
+        kept = (1 - _share(-changes[0], self.value)) ** factor
+        return np.array([self.value * (1 - kept), factor * changes[1].clip(0)])
 
     def narrower(self, axis: int) -> dict[str, tuple[float, float]]:
         """The interval along an axis with each thing that the user may know, if it would help."""
         known = {"contacts": replace(self, real_contacts=True)}
-        if self.safety == GRAY:  # a fraction takes away much of what the two extremes share
+        if self.fraction_would_help:  # it takes away much of what the two extremes share
             shared = (1 - UNEVEN) * abs(self.extremes).min(axis=0) * [[-1], [1]]
             moved = self.extremes - shared, self.with_gaps - shared
             known["fraction"] = replace(self, extremes=moved[0], with_gaps=moved[1])

@@ -42,6 +42,7 @@ class Reconstruction:
     faint: list[Array]  # for each phase, the voxels of others whose gray shows a trace of it
     imaging: Imaging | None = None  # None for labels
     warnings: tuple[str, ...] = ()
+    measured: tuple[int, ...] = ()  # phases of known fraction, whose margin overrules others
 
     def moved(self, rank: Array) -> LevelSets:
         """The fitted surfaces, with the phases of higher rank as large as they may be."""
@@ -49,7 +50,7 @@ class Reconstruction:
         margin, lost = self.margin.astype(np.float32), self.lost.astype(np.float32)
         step = np.full(depth.shape, margin[0])
         if np.ptp(margin):
-            np.minimum(margin[own], margin[other], out=step)
+            step = np.where(np.isin(own, self.measured), margin[own], margin[other])
         if lost.any():
             step += (signs(rank[own] > rank[other]) * (lost[own] - lost[other])).clip(0)
         wider = [step.take(voxels) + share * depth.take(voxels) for voxels, share in self.loose]
@@ -111,9 +112,7 @@ def _from_gray(image: Image, imaging: Imaging, scale: GrayScale) -> Reconstructi
     for phase in range(1, count - 1):
         box = boxes[phase]
         mixtures[box] |= doubts.mixtures(fitted.index[box] == phase, image.periodic)
-    gaps = [np.empty(0, int)] * count
-    if image.contacts != "real":
-        gaps = _hidden_gaps(fitted, boxes, width, mixtures, residual)
+    gaps = _hidden_gaps(fitted, boxes, width, mixtures, residual)
     del residual, pure
     warnings = [
         *scale.warnings(imaging.softness),
@@ -237,9 +236,8 @@ def _with_fractions(found: Reconstruction, image: Image, groups: Array) -> Recon
                 "the image. Moving its surfaces cannot make that up. Check which phase is which."
             )
         growth = (fitted.grown(phase, PROBE).fraction(phase) - fitted.fraction(phase)) / PROBE
-        own = margin[phase] + np.ptp(lost)
         margin[phase], conflict = doubts.measured_margin(
-            own, steps[phase], uncertainty / max(growth, 1e-9)
+            margin[phase], np.ptp(lost), steps[phase], uncertainty / max(growth, 1e-9)
         )
         if conflict:
             warnings.append(
@@ -253,6 +251,7 @@ def _with_fractions(found: Reconstruction, image: Image, groups: Array) -> Recon
         fitted=fitted,
         coarse=matched(found.coarse, targets)[0],
         margin=margin,
+        measured=tuple(targets),
         lost=lost * (len(lost) > len(targets) + 1),
         warnings=tuple(warnings),
     )
