@@ -145,9 +145,10 @@ def widths(seeds):
 
     berea = samples.read("Berea")[:200, :200, :200].smooth(contacts="real")
     show("Berea, 200³, along x", solve(berea, samples.SCANS["Berea"][1], direction="x"))
-    electrode = samples.read("electrode").smooth(contacts="real")
+    electrode = samples.read("electrode")[:128, :128, :128].smooth(contacts="real")
     show(
-        "electrode, tortuosity along z", ec.tortuosity(electrode, 0, direction="z", progress=False)
+        "electrode, 128³, tortuosity along z",
+        ec.tortuosity(electrode, 0, direction="z", progress=False),
     )
     felt = samples.read("felt").segment()
     # No measurement comes with the felt. This is its fraction at its publisher's threshold.

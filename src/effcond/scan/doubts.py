@@ -21,6 +21,14 @@ CORE, NEAR_CORE = 0.75, 0.1  # of a blurred indicator: inside a sheet of 4 voxel
 TERRACE = 11  # the edge of a flat patch: longer than those of a sphere of 30 voxels
 GRAY_ROUGHNESS, LABEL_ROUGHNESS = 0.015, 0.03  # area that noise, or a staircase, leaves in excess
 LEAST_MARGIN = 0.004  # a hundredth of a voxel, which the interpolation alone may be off by
+LABEL_MARGIN = 0.007  # a fiftieth of a voxel, by which smoothing may shift the surfaces of labels
+# The depth by which one face of a voxel may be off at random: from gray values, and from labels,
+# which place it within half a voxel. Two standard deviations of the noise are added to the first.
+GRAY_SCATTER, LABEL_SCATTER, DEVIATIONS = 0.03, 0.15, 2
+ONE_SIDED = 0.8  # the share of a root mean square that may all go one way: √(2 / π)
+# The share of their depth by which labels may be off. A gap that catches one voxel's center may be
+# far thinner than the voxel, or thicker. A flat surface may lie anywhere between two centers.
+THIN_SLACK, TERRACE_SLACK = 0.6, 1.0
 UNEVEN = 0.5  # the share of a margin that a known fraction leaves: some surfaces gain, others lose
 CONFLICT = 0.08  # a quarter of a voxel, beyond what scan and measurement allow together
 MOST_MARGIN = 0.15  # beyond which the surface would move into the noise of a phase's interior
@@ -32,8 +40,10 @@ def gray_margin(imaging: Imaging, misfit: float, faces: int, scale: GrayScale) -
     ``misfit`` is the root mean square of the residual near surfaces, and ``faces`` counts the
     voxels' faces between phases, over which independent errors average out.
     """
-    scatter = (0.03 + 2 * imaging.noise * float(imaging.width.mean()) ** 1.5) / math.sqrt(faces + 1)
-    unexplained = 0.8 * max(misfit - imaging.trust * imaging.noise, 0)
+    # A wider blur makes edges shallower, and the errors of neighboring faces more alike.
+    noise = DEVIATIONS * imaging.noise * float(imaging.width.mean()) ** 1.5
+    scatter = (GRAY_SCATTER + noise) / math.sqrt(faces + 1)
+    unexplained = ONE_SIDED * max(misfit - imaging.trust * imaging.noise, 0)
     guessed = 1 - imaging.plateau  # the gray of a phase that is nowhere seen pure
     clipped = imaging.softness * max(scale.black, scale.white)
     margin = LEAST_MARGIN + scatter + math.hypot(unexplained, guessed, clipped)
@@ -47,14 +57,14 @@ def measured_margin(own: float, lost: float, step: float, uncertainty: float) ->
     ``own`` is the scan's margin, ``lost`` what a gamma may add to it, and ``uncertainty`` that of
     the measurement, all in depth.
     """
-    unexplained = max(abs(step) - uncertainty - 2 * (own + lost), 0)
+    unexplained = max(abs(step) - uncertainty - DEVIATIONS * (own + lost), 0)
     margin = min(uncertainty, own + lost + abs(step)) + UNEVEN * own + unexplained / 2
     return min(margin, MOST_MARGIN), unexplained > CONFLICT
 
 
 def label_margin(faces: int) -> float:
-    """The same for labels: a fiftieth of a voxel, and more if there are few faces."""
-    return 0.007 + 0.15 / math.sqrt(faces + 1)
+    """By how much the level set of labels may be off, all to one side."""
+    return LABEL_MARGIN + LABEL_SCATTER / math.sqrt(faces + 1)
 
 
 def thin_parts(inside: Array, periodic: bool) -> Array:

@@ -189,10 +189,9 @@ def _from_labels(image: Image) -> Reconstruction:
     count = len(image.phases)
     surfaces = smoothed_labels(image, image.index)
     boxes = phase_boxes(image.index, count, image.periodic)
-    # A gap that catches one voxel's center may be far thinner than the voxel, or thicker.
     loose = [
-        (np.flatnonzero(_thin_parts(surfaces, boxes)), 0.6),
-        (np.flatnonzero(doubts.terraces(image.index, image.periodic)), 1.0),
+        (np.flatnonzero(_thin_parts(surfaces, boxes)), doubts.THIN_SLACK),
+        (np.flatnonzero(doubts.terraces(image.index, image.periodic)), doubts.TERRACE_SLACK),
     ]
     coarse = smoothed_labels(image, _resampled(surfaces, count))
     if count == 2:  # fewer samples miss the fraction by chance, which the margin counts already

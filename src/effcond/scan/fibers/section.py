@@ -7,7 +7,7 @@ import numpy as np
 from effcond.errors import InputError
 from effcond.geometry.image import Image
 from effcond.scan.field_of_view import field_of_view
-from effcond.scan.filters import blurred, transformed
+from effcond.scan.filters import binned, blurred
 from effcond.support.types import Array
 
 
@@ -56,10 +56,9 @@ class Section:
         shape = np.minimum(np.ceil(self.size / edge).astype(int), self.gray.shape)
         if tuple(shape) == self.gray.shape:
             return self
-        means = list(map(_overlaps, shape, self.gray.shape))
-        inside = transformed(self.inside.astype("f4"), means)
+        inside = binned(self.inside, shape.tolist())
         gray, clipped = (
-            (inside > 0.5) * transformed(values.astype("f4"), means) / inside.clip(0.5)
+            (inside > 0.5) * binned(values, shape.tolist()) / inside.clip(0.5)
             for values in (self.gray, self.clipped)
         )
         pixel = self.size / shape
@@ -69,12 +68,6 @@ class Section:
     def smoothed(self, values: Array, width: float) -> Array:
         """A Gaussian average of one value a pixel."""
         return blurred(values, width / self.pixel, self.periodic)
-
-
-def _overlaps(bins: int, pixels: int) -> Array:
-    """The share of each bin that each pixel fills, (bins, pixels)."""
-    edges = np.linspace(0, bins, pixels + 1) - np.arange(bins)[:, None]
-    return np.diff(edges.clip(0, 1)).astype("f4")
 
 
 def _without_extremes(values: Array) -> Array:
