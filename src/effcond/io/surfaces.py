@@ -12,7 +12,7 @@ from effcond.errors import InputError
 from effcond.geometry.crossings import centers
 from effcond.geometry.implicit import Implicit
 from effcond.geometry.triangles import GROWTH, Triangles
-from effcond.io.source import PathLike, contents, existing_file, reading, text_of
+from effcond.io.source import PathLike, existing_file, reading, text_of
 from effcond.support import checks, optional, units
 from effcond.support.types import Array
 from effcond.support.warn import warn
@@ -52,8 +52,10 @@ def read_surface(path: PathLike, box: ArrayLike | None = None, periodic: bool = 
         if suffix not in SUFFIXES:
             raise InputError(f"a surface must be in a file that ends in {checks.listed(SUFFIXES)}")
         data = file.read_bytes()
-        binary_stl = len(data) == 84 + 50 * int.from_bytes(data[80:84], "little")
-        if not (binary_stl or (suffix == ".ply" and b"format binary" in contents(file)[:200])):
+        length = 84 + 50 * int.from_bytes(data[80:84], "little")
+        if suffix == ".stl" and 0 <= len(data) - length < 1024:  # binary, and perhaps padded
+            data = data[:length]
+        elif not (suffix == ".ply" and b"format binary" in data[:1024]):
             data = text_of(file).encode()
         points, triangles = _welded(*_read(data, suffix[1:]))
         oriented = _check_closed(points, triangles)
