@@ -3,8 +3,8 @@
 Usage: python shapes.py audit [first seed] [count] [-v] | limits | speed
 
 The audit gives spheres, ellipsoids, ellipses and slanted layers as formulas and as STL files, and
-compares with their cells or a closed form. The estimate's constants were set on seeds below 1,000.
-The default is 300 seeds from 5,000.
+compares with their cells or a closed form. The estimate's constants were set on seeds below 6,000.
+The default is 210 seeds from 7,000.
 """
 
 import sys
@@ -100,7 +100,7 @@ FAMILIES = [(family, as_file) for family in (sphere, ellipsoid, layers) for as_f
 FAMILIES.append((ellipse, 0))
 
 
-def audit(first=5000, count=300):
+def audit(first=7000, count=210):
     outcomes = defaultdict(list)
     for seed in range(first, first + count):
         rng, (family, as_file) = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
@@ -112,7 +112,8 @@ def audit(first=5000, count=300):
             warnings.simplefilter("always")
             result = ec.effective_conductivity(geometry, props, direction=axis)
         miss = abs(result.value - exact[axis, axis])
-        held = miss <= result.error + known[axis, axis] + 1e-12
+        # The points in an STL file are rounded to single precision.
+        held = miss <= result.error + known[axis, axis] + 1e-5 * as_file * result.value
         outcomes[name].append((held, result.error / result.value, bool(caught)))
         if "-v" in sys.argv or not held:
             print(

@@ -82,3 +82,32 @@ def test_the_inside_of_a_torus_by_its_formula(tmp_path):
     distance = np.hypot(np.hypot(x, y) - 2, z) - 1
     inside = solid.to_image(20).labels == "inclusion"
     assert (inside == (distance < 0))[abs(distance) > 0.01].all()
+
+
+def test_a_body_that_is_inside_out_still_counts(tmp_path):
+    bodies = [block((x, 0, 0), (x + 1, 1, 1)) for x in (0, 2, 4)]
+    bodies[1].invert()
+    assert read(tmp_path, *bodies).volume_fractions["inclusion"] == pytest.approx(0.6, rel=1e-3)
+
+
+def test_concave_faces_and_indices_that_count_back(tmp_path):
+    """Two prisms on an L, whose inner faces pass through the centers of an odd grid."""
+    outline = [(2, 1), (1, 1), (1, 2), (0, 2), (0, 0), (2, 0)]
+    sides = [(i, (i + 1) % 6, (i + 1) % 6 + 6, i + 6) for i in range(6)]
+    lines = []
+    for ends in ((0, 1), (3, 4)):
+        lines += [f"v {x} {y} {z}" for z in ends for x, y in outline]
+        for face in (range(5, -1, -1), range(6, 12), *sides):
+            lines.append("f " + " ".join(str(i - 12) for i in face))
+    (tmp_path / "two.obj").write_text("\n".join(lines))
+    solid = ec.read_surface(tmp_path / "two.obj")
+    assert solid.volume_fractions["inclusion"] == pytest.approx(3 / 8, rel=2e-3)
+    # The triangles that fan out over the notch cancel, and leave no film there.
+    assert solid.trace((4, 4, 4)).crossings[2].line.size == 12 * 2
+
+
+def test_a_second_solid_that_is_cut_short(tmp_path):
+    text = block((0, 0, 0), (1, 1, 1)).export(file_type="stl_ascii")
+    (tmp_path / "a.stl").write_text(text + "\n" + text[:-200])
+    with pytest.raises(ec.InputError, match="truncated"):
+        ec.read_surface(tmp_path / "a.stl")

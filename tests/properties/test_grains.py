@@ -81,3 +81,11 @@ def test_dream3d_in_one_call(data):
     found = ec.effective_conductivity(image, props).tensor.diagonal()
     np.testing.assert_allclose(found, [37.4, 37.5, 44.8], atol=0.06)
     assert ec.read_image(path, dataset="Phases").grains is None
+
+
+def test_sensitivities_and_the_open_network_know_the_boundaries():
+    grains = bricks(2, 2)
+    image = ec.Image(0 * grains, grains=grains, spacing=1)
+    shares = ec.sensitivities(image, ceramic(1.0))
+    assert dict(shares) == pytest.approx({0: 4 / 5, (0, 0): -1 / 5}, abs=1e-3)
+    assert ec.resistor_network(image, ceramic(1.0)).solve().value == pytest.approx(4 / 5)

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from effcond.geometry.crossings import SHIFT, Crossings, Trace, centers
+from effcond.geometry.crossings import Crossings, Trace, centers
 from effcond.support import checks
 from effcond.support.types import Array
 
 PAIRS = 1 << 19  # of a triangle and a line, tested at a time
-# Each body grows by this share of the box, some ten roundings of a file in single precision. So
-# bodies that share a face are joined, and a face that lies on the box's is none.
-GROWTH = 1e-6
+# A share of the box, some ten roundings of a file in single precision. Faces that are closer than
+# this coincide, so bodies that share one are joined.
+TOUCHING = 1e-6
+# Lines are shifted by these shares, clear of the round numbers at which designers put their faces.
+SHIFT = np.sqrt([2.0, 3.0, 5.0]) * 10 * TOUCHING
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,8 +23,8 @@ class Triangles:
     """A closed surface, whose inside is found by counting crossings along straight lines."""
 
     points: Array  # (n, 3), as shares of the box
-    corners: Array  # (m, 3): counterclockwise from outside, if ``oriented``
-    oriented: bool  # then bodies may overlap; else each crossing changes sides
+    corners: Array  # (m, 3)
+    oriented: bool  # whether neighbors face the same side; if not, each crossing changes sides
 
     def __post_init__(self) -> None:
         self.__dict__.update(points=checks.frozen(self.points), corners=checks.frozen(self.corners))
@@ -40,9 +42,10 @@ class Triangles:
         starts, crossings = [], []
         for axis, n in enumerate(shape):
             found = self._crossings(centers(shape), axis)
-            before = found.take(found.position <= 0)
+            before = found.take(found.position <= SHIFT[axis])
             starts.append(np.bincount(before.line, before.sign, math.prod(shape) // n) > 0)
-            line, position, sign, normal = found.take((found.position > 0) & (found.position < 1))
+            within = (found.position > SHIFT[axis]) & (found.position < 1 - SHIFT[axis])
+            line, position, sign, normal = found.take(within)
             normal /= size
             normal /= np.linalg.norm(normal, axis=1, keepdims=True)
             crossings.append(Crossings(line, (position - SHIFT[axis]) * n, sign, normal))
@@ -76,11 +79,19 @@ class Triangles:
         sign = np.where(normal[:, axis] > 0, 1, -1)
         if not self.oriented:
             sign[np.lexsort((position, line))] = 1 - 2 * (np.arange(len(line)) % 2)
-            normal *= np.copysign(1, normal[:, axis] * sign)[:, None]
-        position -= GROWTH * sign
-        found = Crossings(line, position, sign, normal).take(np.lexsort((position, line)))
-        depth = found.sign.cumsum()  # the number of bodies, which is 0 again after each line
-        return found.take((depth > 0) != (depth - found.sign > 0))
+        return _union(Crossings(line, position, sign, normal), axis)
 
     def __repr__(self) -> str:
         return f"<{len(self.corners)} triangles>"
+
+
+def _union(found: Crossings, axis: int) -> Crossings:
+    """The crossings that lead into or out of all bodies together: the nonzero winding rule."""
+    found = found.take(np.lexsort((found.position, found.line)))
+    # Of several crossings at one place, only the last one counts.
+    last = (np.diff(found.line, append=-1) != 0) | (np.diff(found.position, append=0) > TOUCHING)
+    inside = found.sign.cumsum()[last] != 0  # the sum is 0 again after each line
+    sign = np.diff(inside.astype(int), prepend=0)
+    line, position, _, normal = found.take(np.flatnonzero(last)[sign != 0])
+    sign = sign[sign != 0]
+    return Crossings(line, position, sign, normal * np.sign(normal[:, axis] * sign)[:, None])

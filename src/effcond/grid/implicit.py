@@ -28,6 +28,9 @@ FIRST = 2.5  # voxels along a mean chord on the first grid; fewer would break th
 SOLVES = 1 / 100  # of tol: each solve's error, which the extrapolation magnifies
 BYTES = 40  # for each node, while the function is traced
 TURNED_BYTES = 130  # and for its orientation
+# Heat along a slanted resistance crosses it on every step, and that error only begins to fall once
+# a voxel is thinner than resistance × conductivity. So the limit's last change may recur so often.
+SLOW = 4
 EXACT = 20  # times the range of four grids: the most that chance is taken to add
 SKELETON = 50  # the contrast from which a connected conductor carries nearly all of the heat
 NARROW = 0.05  # the area of narrow gaps, over a section of the box, that elements can close in on
@@ -108,7 +111,8 @@ class _ExactSurface(GridRefinement):
         # better than chance allows, as on flat layers, are exact.
         voxels = math.prod(shapes[-1]) ** (1 / len(self.shape))
         chance = self.resolving.scatter / voxels * cauchy_schwarz(found.tensor.diagonal())
-        error = found.error + abs(found.tensor - self.limit_of(slice(-1)).tensor)
+        drift = abs(found.tensor - self.limit_of(slice(-1)).tensor)
+        error = found.error + drift * (SLOW if self.request.properties.resistance.any() else 1)
         error += np.fmin(chance, EXACT * np.ptp(tensors[-self.fewest :], axis=0))
         thin = self._thin_error(found.tensor, shapes[-1])
         if (thin > np.nan_to_num(error.diagonal())).any():

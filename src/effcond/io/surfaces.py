@@ -1,6 +1,7 @@
 """Closed surfaces from STL, OBJ and PLY files, which trimesh reads."""
 
 import io
+import re
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from scipy.spatial import KDTree
 from effcond.errors import InputError
 from effcond.geometry.crossings import centers
 from effcond.geometry.implicit import Implicit
-from effcond.geometry.triangles import GROWTH, Triangles
+from effcond.geometry.triangles import TOUCHING, Triangles
 from effcond.io.source import PathLike, existing_file, reading, text_of
 from effcond.support import checks, optional, units
 from effcond.support.types import Array
@@ -24,8 +25,8 @@ UNMATCHED = 0.1  # of the solid on two opposite faces: more than their facets ca
 def read_surface(path: PathLike, box: ArrayLike | None = None, periodic: bool = False) -> Implicit:
     """The inside of a closed surface, as the phase ``"inclusion"`` in a box of ``"matrix"``.
 
-    Bodies may touch and overlap. A surface that faces inward bounds a cavity. If the triangles do
-    not agree on which side is outside, each crossing of the surface changes sides.
+    Bodies may touch and overlap. A surface within a body that faces the other way bounds a cavity.
+    If the triangles do not agree on which side is outside, each crossing changes sides.
 
     Parameters
     ----------
@@ -60,15 +61,12 @@ def read_surface(path: PathLike, box: ArrayLike | None = None, periodic: bool = 
         points, triangles = _welded(*_read(data, suffix[1:]))
         oriented = _check_closed(points, triangles)
     low, high = (points.min(axis=0), points.max(axis=0)) if corners is None else corners
-    a, b, c = (points - points.mean(axis=0))[triangles.T]
-    volume = np.sum(a * np.cross(b, c))
-    if (high <= low).any() or (oriented and volume == 0):
+    if (high <= low).any():
         raise InputError(f"The surface in {file} encloses no volume. Export the part as a solid.")
-    outward = triangles if volume > 0 else triangles[:, ::-1]
-    surface = Triangles((points - low) / (high - low), outward, oriented)
+    surface = Triangles((points - low) / (high - low), triangles, oriented)
     for axis in range(3 if periodic else 0):
         axes = centers((97, 101, 103))
-        axes[axis] = np.array([10 * GROWTH, 1 - 10 * GROWTH])
+        axes[axis] = np.array([1e-4, 1 - 1e-4])
         first, last = np.moveaxis(surface.inside(axes), axis, 0)
         if (first ^ last).sum() > UNMATCHED * (first | last).sum() + 0.001 * first.size:
             warn(
@@ -93,18 +91,36 @@ def _checked_box(box: ArrayLike) -> Array:
 def _read(data: bytes, kind: str) -> tuple[Array, Array]:
     """The points and the triangles of all bodies."""
     trimesh = optional.require("trimesh")
+    if kind == "obj" and re.search(rb"(?m)^\s*f\s.*-", data):
+        data = _counted_forward(data)
     mesh = trimesh.load_mesh(io.BytesIO(data), file_type=kind, process=False, skip_materials=True)
     if not len(getattr(mesh, "faces", ())):
         raise InputError("it holds no triangles, or is truncated. Export it as a surface mesh")
+    if kind == "stl" and len(re.findall(rb"(?im)^\s*vertex\s", data)) > 3 * len(mesh.faces):
+        raise InputError("its last solid is truncated")  # trimesh passes over that one
     if not np.isfinite(mesh.vertices).all():
         raise InputError("some of its points are NaN or infinite")
     return np.array(mesh.vertices), np.array(mesh.faces)
 
 
+def _counted_forward(obj: bytes) -> bytes:
+    """Replace indices that count back from the latest point; trimesh counts from the file's end."""
+    lines, points = obj.splitlines(), 0
+    for i, line in enumerate(lines):
+        keyword, *corners = line.partition(b"#")[0].split() or [b""]
+        points += keyword == b"v"
+        if keyword == b"f":
+            numbers = (int(corner.partition(b"/")[0]) for corner in corners)
+            lines[i] = b"f " + b" ".join(b"%d" % (n if n > 0 else points + 1 + n) for n in numbers)
+    return b"\n".join(lines)
+
+
 def _welded(points: Array, triangles: Array) -> tuple[Array, Array]:
     """Join points that differ by rounding at most, and drop triangles that then have no area."""
     points, number = np.unique(points[triangles.ravel()], axis=0, return_inverse=True)
-    near = KDTree(points).query_pairs(GROWTH * np.ptp(points, axis=0).max(), output_type="ndarray")
+    near = KDTree(points).query_pairs(
+        TOUCHING * np.ptp(points, axis=0).max(), output_type="ndarray"
+    )
     graph = sparse.coo_matrix((np.ones(len(near)), tuple(near.T)), (len(points),) * 2)
     group = connected_components(graph, directed=False)[1]
     triangles = group[number].reshape(-1, 3)
