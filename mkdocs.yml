@@ -26,6 +26,7 @@ nav:
       - guides/gap-filler.md
       - guides/packed-bed.md
       - guides/weave.md
+      - guides/lattice.md
       - guides/ct-scan.md
       - guides/electrode.md
       - guides/mesh.md
@@ -37,6 +38,7 @@ nav:
       - geometry.md
       - scans.md
       - particles.md
+      - shapes.md
       - materials.md
       - files.md
       - saving.md
