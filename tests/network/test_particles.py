@@ -258,3 +258,9 @@ def test_a_sphere_that_touches_both_plates_is_one_of_a_cubic_array():
     assert abs(result.value - 10.04) <= result.error
     assert 1 - 1 / result.temperature.shape[2] < result.temperature[..., 0].max() < 1
     assert result.temperature.mean() == pytest.approx(0.5, abs=1e-3)
+
+
+def test_a_given_grid_keeps_the_contacts_of_a_bed():
+    bed, props = ec.packed_spheres(10, seed=0), {"matrix": 1, "inclusion": 100}
+    truth = ec.effective_conductivity(bed, props, direction=0).value
+    assert solve(bed, props, resolution=24).value == pytest.approx(truth, rel=0.1)

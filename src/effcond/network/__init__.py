@@ -53,8 +53,13 @@ def default_tol(cell: Cell, properties: PhaseTable) -> float:
 
 
 def unresolved(cell: Cell, properties: PhaseTable) -> list[Clearance]:
-    """The narrow places that its grids lose. Those of separate particles keep every gap."""
-    return [] if particles.takes(cell, properties) else errors.unresolved(cell)
+    """The narrow places that its grids lose.
+
+    The grids of separate particles keep every gap. A few such particles still count as the plain
+    network's, so that "auto" leaves their narrowest gaps to the methods that are graded into them.
+    """
+    no_other = many_particles(cell) or len(set(cell.periodic_axes)) > 1
+    return [] if no_other and particles.takes(cell, properties) else errors.unresolved(cell)
 
 
 def suits(geometry: Geometry, properties: PhaseTable, tol: float) -> bool:
@@ -64,6 +69,13 @@ def suits(geometry: Geometry, properties: PhaseTable, tol: float) -> bool:
     from effcond.grid.implicit import is_skeleton
 
     return not is_skeleton(geometry, properties)
+
+
+def _needs_particles(cell: Cell, properties: PhaseTable) -> bool:
+    """Whether the plain network, which a given resolution asks for, cannot follow the cell."""
+    if not properties.axis_aligned or len(set(cell.periodic_axes)) > 1:
+        return True
+    return not unresolved(cell, properties) and bool(errors.unresolved(cell))
 
 
 def solve(
@@ -102,7 +114,6 @@ def solve(
         answer = kind.solve_refined(request, solver)
     else:
         divisions = checks.counts("resolution", resolution, geometry.dim)
-        plain = properties.axis_aligned and len(set(geometry.periodic_axes)) == 1
-        kind = cells if plain else particles
+        kind = particles if _needs_particles(geometry, properties) else cells
         answer = kind.solve_once(request, divisions, solver)
     return request.result("network", answer)
