@@ -53,6 +53,8 @@ TABLES = [
     ("# coordinates in mm, speeds in m/s\nx,y,z,r\n" + PLAIN, 1e-3),
     ("Glass beads [µm]\nx,y,z,r\n" + PLAIN, 1e-6),
     ("x,y,z,r,unit\n" + PLAIN.replace("\n", ",mm\n"), 1e-3),
+    ("# Units are cm.\nx,y,z,r\n" + PLAIN, 1e-2),
+    ("Sample (A)\nx,y,z,r\n" + PLAIN, 1),
     ("# all in a box\nx,y,z,r\n" + PLAIN, 1),
     ("Points:0,Points:1,Points:2,radius\n" + PLAIN, 1),
     (table("id,Diameter,vx,z,y,x", [(9, 2 * r, "nan", z, y, x) for x, y, z, r in ROWS]), 1),

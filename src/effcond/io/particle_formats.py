@@ -23,7 +23,9 @@ _BLOCK = 1 << 24  # bytes read at a time
 _STYLES = {"si": "m", "cgs": "cm", "micro": "um", "nano": "nm", "real": "å", "metal": "å"}
 _PIXELS = ("px", "pixel", "pixels", "voxel", "voxels", "lj")
 # As in "units: mm", "positions in mm" or "Beads (mm)", but not "in m/s" or "in a box".
-_STATED_UNIT = re.compile(r"(?:\b(?:units?|lengths?|in)\b\W+|[(\[])(?=(?!a |in )(\w+)(?![\w/^*]))")
+_STATED_UNIT = re.compile(
+    r"(?:\b(?:units?|lengths?|dimensions?|all|are|in)\b\W+|[(\[])(?=(?!a\b|in )(\w+)(?![\w/^*]))"
+)
 _NOT_ROUND = re.compile(r"c?shape[xyz]?\d?|blockiness\d?|semi.*|aspect.*")
 _MAY_BE_Z = re.compile(r"z.*|.*z|height|depth|elevation|slice")
 _SUMMARY = re.compile(r"(?i)(totals?|sum|mean|average|median|min|max|st\.? ?d(ev)?)\W*")

@@ -73,7 +73,8 @@ def _ome(text: str, series: int) -> Spacing | None:
         (float(pixels.get(f"PhysicalSize{axis}", 0)), pixels.get(f"PhysicalSize{axis}Unit", "um"))
         for axis in "ZYX"
     )
-    spacing = in_units(*zip(z if z[0] else x, y if y[0] else x, x, strict=True))
+    lengths, units = zip(z if z[0] else x, y if y[0] else x, x, strict=True)
+    spacing = in_units(lengths, units)
     return spacing if z[0] else spacing and replace(spacing, assumed=AS_PIXELS)
 
 
