@@ -2,7 +2,7 @@
 
 Usage: python heat_audit.py [first seed] [count] [processes] [-v]
 
-The estimate's constants were set on seeds below 1,000. The default is 200 seeds from 5,000.
+The estimate's constants were set on seeds below 6,000. The default is 200 seeds from 7,000.
 """
 
 import sys
@@ -67,7 +67,7 @@ def audit(seed):
     )
 
 
-def main(first=5000, count=200, processes=2, verbose=False):
+def main(first=7000, count=200, processes=2, verbose=False):
     families, seeds = defaultdict(list), range(first, first + count)
     with ProcessPoolExecutor(processes) as pool:
         for seed, outcome in zip(seeds, pool.map(audit, seeds), strict=True):

@@ -37,7 +37,7 @@ def test_nafems_t4_from_one_linear_cell():
     assert np.isnan([plain.error, plain.error_at((0, 0)), plain.heat_flow_error("ymin")]).all()
 
 
-@pytest.mark.parametrize("seed", [2, 8, 11, 12, 13, 14, 15])
+@pytest.mark.parametrize("seed", [2, 8, 11, 12, 13, 14, 15, 5018])
 def test_a_few_problems_of_the_audit(seed, monkeypatch):
     monkeypatch.syspath_prepend(BENCHMARKS)
     outcome = runpy.run_path(str(BENCHMARKS / "heat_audit.py"))["audit"](seed)
@@ -138,6 +138,13 @@ def test_a_tol_out_of_reach_warns_with_one_that_works(monkeypatch):
     with pytest.warns(ec.ConvergenceWarning, match="corner") as caught:
         problem.steady(tol=1e-6)
     problem.steady(tol=float(str(caught[0].message).split("Pass tol=")[1].split(",")[0]))
+
+
+def test_a_held_point_has_no_limit_to_converge_to(monkeypatch):
+    monkeypatch.setattr(adaptive, "SHORTEST", 0.02)
+    held = [heat.Temperature("ymin", 0), heat.Temperature(lambda x: (x == 1).all(axis=1), 1)]
+    with pytest.warns(ec.ConvergenceWarning, match=r"near \(0.9|near \(1"):
+        heat.Problem(SLAB, UNIT, held).steady(tol=2e-2)
 
 
 def test_a_transient_needs_a_step_or_a_tol():

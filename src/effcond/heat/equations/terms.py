@@ -18,7 +18,7 @@ from effcond.heat.conditions import Loss
 from effcond.heat.equations.surface import Patch, Surface
 from effcond.heat.inputs.capacity import Line
 from effcond.heat.inputs.conductivity import heat_flux
-from effcond.heat.inputs.values import State, slope
+from effcond.heat.inputs.values import OutOfRange, State, slope
 from effcond.heat.material import Material, Piecewise
 from effcond.support.types import Array
 
@@ -171,6 +171,23 @@ class Storage(VolumeTerm):
         slopes = self._slopes(*states, *([earlier] if earlier else []))
         net = slopes if released is None else np.maximum(slopes - released, slopes / 10)
         return self.integrals.mass(net), Line(states[1].T, slopes)
+
+    def melts(self, low: float, high: float, t: float) -> bool:
+        """Whether a latent heat lies between two temperatures: far more heat than elsewhere."""
+        if self.linear or not low < high:
+            return False
+        ends, region = np.linspace(low, high, 33), self.integrals.region
+        for i, material in enumerate(self.volume.materials):
+            x = self.integrals.x[(region == i).argmax()] + np.zeros((32, 1))
+            state = State(x, t, ends[1:], self.volume.absolute_zero, alpha=np.zeros(32))
+            assert material._storage is not None
+            try:
+                heats = material._storage.change(state._replace(T=ends[:-1]), state)
+            except OutOfRange:  # this material has not been at all those temperatures
+                continue
+            if heats.max() > 4 * np.median(heats):
+                return True
+        return False
 
     @cached_property
     def _matrix(self) -> Matrix:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 # The error that is left, over the difference between the meshes. It is 1/7 for a smooth field,
 # and 0.58 where the held temperature jumps, for there the error only halves.
 LOCAL = 0.6
+AT_FRONT = 1.5  # on that, since a melting front converges only at first order
 MARGIN = 1.5  # on a measured ratio, which a smooth part of the field makes too small
 IN_TIME = 2.0  # times the change on halving the steps: enough even for first order, as at a front
 FAINTEST = 0.02  # of the largest such change in a run: smaller ones are noise of the iterations
@@ -134,10 +135,20 @@ class Comparison:
 def compared(
     coarse: list[Solution], fine: list[Solution], split: Split, tail: float
 ) -> list[Comparison]:
-    """Two meshes agree by chance as a front passes a node, so each time heeds its neighbors."""
+    """Two meshes can agree by chance at one time, so each time heeds its neighbors.
+
+    At a melting front they can do so for long, since both see it only at integration points. Then
+    every time takes the worst of the run.
+    """
     comparisons = [Comparison(*pair, split, tail=tail) for pair in zip(coarse, fine, strict=True)]
-    for before, after in itertools.pairwise(comparisons[1:]):
+    steps = comparisons[1:]
+    for before, after in itertools.pairwise(steps):
         before.nearby, after.nearby = max(before.nearby, after.size), before.size
+    T = [solution.temperature for solution in fine]
+    if steps and fine[0]._problem._body.storage.melts(np.nanmin(T), np.nanmax(T), fine[0].time):
+        worst = AT_FRONT * max(comparison.size for comparison in steps)
+        for comparison in steps:
+            comparison.nearby = worst
     return comparisons
 
 

@@ -92,7 +92,9 @@ class Pass:
         squares = (
             along**2 * share[edges.cell] * (1 + relative * (max(mesh.size) / edges.length) ** 2)
         )
-        squares[edges.length < SHORTEST * abs(mesh.points).max()] = 0
+        # If the worst edge is too short to cut, then cutting others is of no use.
+        short = edges.length < SHORTEST * abs(mesh.points).max()
+        squares *= ~short & ~short[squares.argmax()]
         return np.bincount(edges.family, squares) / np.bincount(edges.family)
 
     def marked(self, allowed: float) -> Array:
@@ -125,7 +127,7 @@ class Adaptation:
                 shown.set_postfix_str(f"{len(latest.split.mesh.points)} nodes")
                 shown.update()
                 mesh = latest.edges.split(latest.marked(latest.allowed(self.tol))).mesh
-                last = self._spent(latest, mesh)
+                last = self._spent(latest, mesh) or mesh.cell_count == latest.edges.mesh.cell_count
                 if last or latest.in_space <= IN_SPACE * latest.allowed(self.tol):
                     if (following := self._verify(latest, mesh, last)) is None:
                         break
@@ -139,11 +141,10 @@ class Adaptation:
     def _verify(self, latest: Pass, refined: Mesh, last: bool) -> Mesh | None:
         """Complete the estimate of a pass. Returns the mesh to try next, unless it is the last."""
         allowed, edges = latest.allowed(self.tol), latest.edges
-        if not last and _misses_a_load(latest.fine) and _fits(latest.split.mesh):
+        if not self._spent(latest, latest.split.mesh) and _misses_a_load(latest.fine):
             return latest.split.mesh
         if _fits(refined):
             self._probe(latest)
-        last = last or refined.cell_count == edges.mesh.cell_count
         if not last and latest.in_space > allowed:
             return refined
         if half_steps := self.analysis.with_half_steps(latest.coarse.saved[0]._problem):
@@ -165,9 +166,11 @@ class Adaptation:
         worst = max(latest.judged, key=lambda comparison: comparison.spread)
         if worst.spread <= max(SPREAD * worst.size, worst.rounding):
             return
-        mesh = _halved(Edges(latest.edges.split(latest.worst).mesh)).mesh
-        finer = self._count(self.analysis.follow(self._on(mesh), until=worst.fine.time))
-        ratio = min(worst.change_to(finer.saved[-1]) / worst.spread, SLOWEST)
+        ratio = SLOWEST  # if the worst edges are already too short to cut
+        if latest.worst.any():
+            mesh = _halved(Edges(latest.edges.split(latest.worst).mesh)).mesh
+            finer = self._count(self.analysis.follow(self._on(mesh), until=worst.fine.time))
+            ratio = min(worst.change_to(finer.saved[-1]) / worst.spread, SLOWEST)
         self._tail = max(ratio / (1 - ratio) - SMOOTH, 0)
         for comparison in latest.comparisons:
             comparison.tail = self._tail
@@ -224,7 +227,7 @@ class Adaptation:
         reached = latest.error / latest.fine.extremes.range
         warn(
             f"tol={self.tol:g} was not met: the error is {latest.error:.2g}, or {reached:.2g} of "
-            f"the range of the temperature. {cause}. Pass tol={2 * reached:.1g}, or more.",
+            f"the range of the temperature. {cause}. Pass tol={min(2 * reached, 1):.1g}, or more.",
             ConvergenceWarning,
         )
 
@@ -255,4 +258,5 @@ def _fits(mesh: Mesh) -> bool:
 def _work(solved: Solved) -> float:
     """A measure of time that is the same on every machine: about 20 ns for each unit."""
     solver = solved.solver
-    return (_entries(solver.mesh) + 2e4) * (solver.solves + 10 * solver.matrices)
+    solves = solver.solves + solver.iterations + 10 * solver.matrices
+    return (_entries(solver.mesh) + 2e4) * solves

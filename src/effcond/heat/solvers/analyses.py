@@ -43,7 +43,9 @@ class Steady:
         body, time = problem._body, self.time
         T = nodal_values(body, first_guess(body, time) if self.guess is None else self.guess, time)
         require_level(body, T, time)
-        balance, solver = Balance(body, time), Solver(problem.mesh, loads=1)
+        # Multigrid is slow on the thin cells of a refined mesh, so factors pay for longer there.
+        solver = Solver(problem.mesh, loads=1 if body.surface.drawn is None else 6)
+        balance = Balance(body, time)
         T = checks.frozen(newton.solve(balance, T, solver, self.limit))
         solution = Solution(problem, T, time)
         self.guess = None if balance.linear else solution

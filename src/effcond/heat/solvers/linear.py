@@ -26,7 +26,7 @@ class Solver:
 
     def __init__(self, mesh: Mesh, loads: int) -> None:
         self.mesh, self.loads = mesh, loads
-        self.factorizations = self.solves = self.matrices = 0
+        self.factorizations = self.solves = self.matrices = self.iterations = 0
         self.free = np.zeros(0, dtype=bool)
         self._parts: Weighted = []
         self._inverse: Operator | None = None
@@ -94,7 +94,7 @@ class Solver:
         everywhere = np.zeros(len(self.free))
 
         def apply(x: Array) -> Array:
-            everywhere[self.free] = x
+            everywhere[self.free], self.iterations = x, self.iterations + 1
             return (self.matrix @ everywhere)[self.free]
 
         if definite:
