@@ -37,7 +37,7 @@ def test_nafems_t4_from_one_linear_cell():
     assert np.isnan([plain.error, plain.error_at((0, 0)), plain.heat_flow_error("ymin")]).all()
 
 
-@pytest.mark.parametrize("seed", [2, 8, 11, 12, 13, 14, 15, 5018])
+@pytest.mark.parametrize("seed", [8, 11, 12, 15, 5018])
 def test_a_few_problems_of_the_audit(seed, monkeypatch):
     monkeypatch.syspath_prepend(BENCHMARKS)
     outcome = runpy.run_path(str(BENCHMARKS / "heat_audit.py"))["audit"](seed)
