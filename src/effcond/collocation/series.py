@@ -5,7 +5,7 @@ plus the interaction G b. In the unknowns y = b / √|β| this is a real symmetr
 
     sign(β) y + √|β| G √|β| y = -√|β| a_imposed,
 
-whose eigenvalues lie within 1 of ±1 at any order and contrast. That is why it keeps its digits.
+whose eigenvalues lie within 1 of ±1 at any order and contrast. So rounding errors stay small.
 
 References
 ----------
@@ -29,6 +29,8 @@ EPSILON = float(np.finfo(float).eps)
 _MAX_ITERATIONS = 3000
 _FAINTEST = 1e-40  # added to each |β|: far below its rounding, and yet safe to divide by
 _REFLECTIONS = np.geomspace(1, 1e6, 40)  # the images of a pair at which the order is sampled
+# The roundings that each coefficient suffers in the lattice sums and the solve, with a margin.
+_ROUNDINGS = 16
 _PROBES = np.array([1, 4, 16, 64, 256, 4096])  # harmonics at which the contrast is sampled
 
 Step = Callable[[], object]  # marks progress
@@ -64,6 +66,15 @@ def weights_of(beta: Array) -> Array:
 def relative_tolerance(solver: Callable[..., object], value: float) -> dict[str, float]:
     """That keyword of one of SciPy's solvers, which had another name before version 1.12."""
     return {"rtol" if "rtol" in inspect.signature(solver).parameters else "tol": value}
+
+
+def amplification(sharpness: float) -> float:
+    """A bound on 1 / the least eigenvalue of a system of spheres.
+
+    That eigenvalue is about 1 / `sharpness` in the narrowest gap, which is 1 / ξ or the degree that
+    resolves it. It is above 1 / 4 with no gaps at all. The factor 2 is for safety.
+    """
+    return 4 + 2 * sharpness
 
 
 def iterate(
@@ -145,15 +156,15 @@ def raise_orders(
 def last_energies(particles: Particles, solution: Multipoles, window: Array | int) -> Array:
     """The energies of each particle's last `window` harmonics, carried to its very last one.
 
-    They are let fall as e^(-2nξ), the slowest rate that the gaps allow. The others are 0.
+    Each is scaled by e^(-2nξ), the slowest decay that the gaps allow. The others are 0.
     """
     n = np.arange(1, len(solution.energy) + 1)[:, None]
     back = solution.orders - n
     envelope = np.exp(-2 * particles.decay * np.maximum(back, 0)) * ((back >= 0) & (back < window))
     energy = solution.energy * envelope[:, None]
     if not particles.plain:
-        # β then varies with n and may pass through zero: a particle that ignores the last harmonics
-        # that it receives can still answer the next.
+        # β then varies with n and may pass through zero. So small multipoles at the last orders do
+        # not mean that the next ones are small too.
         later = abs(particles.contrast(np.append(n, len(n) + np.array([1, 3, 6, len(n) + 6]))))
         later[: len(n)] *= back < 0
         energy *= np.maximum(later.max(axis=0) / np.maximum(solution.weights**2, _FAINTEST), 1)
@@ -161,9 +172,9 @@ def last_energies(particles: Particles, solution: Multipoles, window: Array | in
 
 
 def rounding(particles: Particles, solution: Multipoles) -> Array:
-    """The error that no order removes. Harmonic n feels a rounded radius or center n times."""
+    """The error that no order removes. Harmonic n amplifies a rounded length n times."""
     n = np.arange(1, len(solution.energy) + 1)
-    felt = n @ (solution.energy @ (16 + max(particles.size) / particles.radius))
+    felt = n @ (solution.energy @ (_ROUNDINGS + max(particles.size) / particles.radius))
     error = EPSILON * (2 + particles.gain * felt) + solution.solver_error
     if not particles.plain:
         # The tensor changes with each β in proportion to the energy that the particle receives.

@@ -8,7 +8,7 @@ import numpy as np
 from effcond.collocation.contacts import lattice, system
 from effcond.collocation.contacts.bed import Bed
 from effcond.collocation.contacts.lattice import LatticeField
-from effcond.collocation.contacts.system import Solution, System
+from effcond.collocation.contacts.system import ContactSystem, Solution
 from effcond.collocation.particles import Particles
 from effcond.collocation.spheres import fields
 from effcond.convergence import Refinement
@@ -58,14 +58,15 @@ class Degrees(Refinement[int]):
             "Average several smaller cells with ec.ensemble.",
         )
         self.far = LatticeField(bed.spheres, digits)
+        self.system: ContactSystem | None = None
         self.solution: Solution | None = None
 
     def next_level(self) -> int | None:
         return next(iter(self.planned[len(self.levels) :]), None)
 
     def solve(self, level: int) -> Answer:
-        self.__dict__.pop("system", None)  # the last level's memory is needed
-        self.system = System(self.bed, self.far, level, lambda: self.bar.update(0))
+        self.system = None  # frees the last level's memory
+        self.system = ContactSystem(self.bed, self.far, level, lambda: self.bar.update(0))
         self.solution = found = self.system.solve(self.solution, self.aim)
         info = {
             "order": int(found.degrees.max()),
@@ -121,15 +122,14 @@ class Degrees(Refinement[int]):
     def field(self, given: Particles, load: int, vacuum: bool) -> GridField:
         """The fields of the last level. `given` are the spheres, whose pores still have k = 0."""
         found, equations, spheres = self.solution, self.system, self.bed.spheres
-        assert found is not None
+        assert found is not None and equations is not None
         stiffness, passed, _ = equations.response
         # Inside, a sphere is as if it had no contacts and received this field.
         received = found.inside[load] * stiffness / passed
         sent, received = equations.series(np.array([found.sent[load], received])).swapaxes(0, 1)
         means = found.inside[load, equations.means] / np.sqrt(spheres.radius)
-        joined = np.isin(
-            np.arange(len(spheres)), np.array([self.bed.i, self.bed.j])[:, self.bed.gap < 0]
-        )
+        necks = np.array([self.bed.i, self.bed.j])[:, self.bed.gap < 0]
+        joined = np.isin(np.arange(len(spheres)), necks)  # not NaN, even if debonded
         spheres = replace(given, resistance=np.where(joined, spheres.resistance, given.resistance))
         series = fields.Series(found.degrees, sent, received, means + spheres.positions[:, load])
         return fields.on_grid(spheres, series, load, _FIELD_DIGITS, lambda: None, vacuum)

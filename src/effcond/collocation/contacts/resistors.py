@@ -32,7 +32,7 @@ _SLIGHT = 1e-3  # an overlap, in radii, whose lens is too small to change the po
 _LEAST = 0.05
 
 
-class Response(NamedTuple):
+class SurfaceResponse(NamedTuple):
     """How spheres answer the field a that they receive, and heat s fed in under their surfaces.
 
     The temperature just inside is t = (s + passed a) / stiffness, and they send
@@ -44,13 +44,13 @@ class Response(NamedTuple):
     reflected: Array
 
     @staticmethod
-    def of(spheres: Particles, n: Array, index: Array) -> "Response":
+    def of(spheres: Particles, n: Array, index: Array) -> "SurfaceResponse":
         """For degree n of each sphere `index`."""
         inside = spheres.admittances(np.arange(1, n.max() + 1))[0][0][n - 1, index]
         film = (spheres.resistance[0] / spheres.radius)[index]
         passed = 1 / (1 + (n + 1) * film)
         stiffness = (n * inside + (n + 1) * passed) / (2 * n + 1)
-        return Response(stiffness, passed, passed * (1 - n * film))
+        return SurfaceResponse(stiffness, passed, passed * (1 - n * film))
 
 
 def taper(n: Array, degree: Array) -> Array:
@@ -123,7 +123,9 @@ class _Truncated:
         n, side = np.concatenate(own), np.repeat([0, 1], self.degrees + 1 - m)
         radius, other = self.pair.radii[side], self.pair.radii[1 - side]
         distance = np.array(self.pair.distance)
-        stiffness, passed, reflected = (v[:, None] for v in Response.of(self.spheres, n, side))
+        stiffness, passed, reflected = (
+            v[:, None] for v in SurfaceResponse.of(self.spheres, n, side)
+        )
         coupling = np.zeros((n.size, n.size))
         coupling[: own[0].size, own[0].size :] = near.shift(own[0], own[1], m)
         scale = near.reach(n, radius, other, distance) * taper(n, self.degrees[side])

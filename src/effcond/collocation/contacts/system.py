@@ -20,7 +20,7 @@ from effcond.collocation.contacts import lattice, resistors
 from effcond.collocation.contacts.bed import Bed
 from effcond.collocation.contacts.lattice import LatticeField
 from effcond.collocation.particles import pair_decay
-from effcond.collocation.series import Step, relative_tolerance
+from effcond.collocation.series import Step, amplification, relative_tolerance
 from effcond.collocation.spheres import harmonics, near
 from effcond.collocation.spheres.near import NearField
 from effcond.linalg.algebraic import amg_cycle
@@ -68,14 +68,14 @@ def near_pairs(bed: Bed, level: int) -> tuple[tuple[Array, Array, Array], Array]
 
 
 def memory(bed: Bed, level: int) -> float:
-    """The bytes of a `System` and its solve."""
+    """The bytes of a `ContactSystem` and its solve."""
     terms = harmonics.count(bed.degrees(level))
     vectors = 3 * 16.0 * ((_RESTART + 20) * terms.sum() + 2 * terms.max() * terms.size)
     links = 100.0 * (terms[bed.i].sum() + terms[bed.j].sum())
     return vectors + links + NearField.memory(near_pairs(bed, level)[1])
 
 
-class System:
+class ContactSystem:
     """The equations in which a typical sphere has the degree `level`."""
 
     def __init__(self, bed: Bed, far: LatticeField, level: int, step: Step) -> None:
@@ -88,7 +88,7 @@ class System:
         self.top = max(int(self.degrees.max()), lattice.DEGREE)
         self.real = np.float32 if self.top <= _SINGLE else float
         self.n, owner = harmonics.indices(self.top)[0][self.term].repeat(2), self.owner.repeat(2)
-        self.response = resistors.Response.of(spheres, self.n, owner)
+        self.response = resistors.SurfaceResponse.of(spheres, self.n, owner)
         self.taper = resistors.taper(self.n, self.degrees[owner])
         self.dipoles = 2 * self.starts[:, None] + [4, 5, 2]  # where x, y and z are in a vector
         self.imposed = np.zeros((3, self.n.size))
@@ -182,13 +182,13 @@ class System:
             return (change - self._interact(sent)).ravel()
 
         # The tensor below is stationary, so its error is the residual squared over an eigenvalue.
-        amplification = 4 + 2 * self.level
+        bound = amplification(self.level)
         *_, residual, drops = state()
         k = _POOREST + gain * (drops**2).sum(axis=1) if start is None else start.tensor.diagonal()
         received += gmres(
             LinearOperator((received.size,) * 2, apply, dtype=float),
             residual.ravel(),
-            atol=math.sqrt(3 * tol * max(k.min(), _POOREST) / (gain * amplification)),
+            atol=math.sqrt(3 * tol * max(k.min(), _POOREST) / (gain * bound)),
             restart=_RESTART,
             maxiter=10,
             callback=norms.append,
@@ -209,7 +209,7 @@ class System:
             inside,
             self.taper * sent,
             np.eye(3) + gain * (energy + energy.T) / 2,
-            gain * (amplification * (residual**2).sum(axis=1) + neglected),
+            gain * (bound * (residual**2).sum(axis=1) + neglected),
             gain * remainders.diagonal(axis1=1, axis2=2),
             gain * drops**2,
             len(norms),

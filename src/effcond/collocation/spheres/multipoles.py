@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from effcond.collocation.particles import Particles, pair_decay
-from effcond.collocation.series import EPSILON, Multipoles, Step, iterate, weights_of
+from effcond.collocation.series import EPSILON, Multipoles, Step, amplification, iterate, weights_of
 from effcond.collocation.spheres import harmonics
 from effcond.collocation.spheres.far import FarField
 from effcond.collocation.spheres.near import NearField
@@ -99,8 +99,8 @@ class System:
 
         load = -weights * padded(spheres.radius[:, None, None] ** 1.5 * harmonics.AXES)
         # The tensor below is stationary, so its error is the residual squared over an eigenvalue.
-        amplification, size = _amplification(spheres, top), float(np.linalg.norm(load))
-        wanted = math.sqrt(max(self.tol / 20, EPSILON) / amplification) * size
+        bound, size = _amplification(spheres, top), float(np.linalg.norm(load))
+        wanted = math.sqrt(max(self.tol / 20, EPSILON) / bound) * size
         guess = None if start is None else padded(start.scaled)
         y, residual, iterations = iterate(apply, load, guess, wanted, self.step)
 
@@ -119,7 +119,7 @@ class System:
             np.add.reduceat(abs(scaled) ** 2, harmonics.count(np.arange(top)), axis=2).T,
             weights_of(contrast)[:, None],
             np.eye(3) + (work + work.T) / 2,
-            (amplification * products(residual, residual) + neglected).diagonal(),
+            (bound * products(residual, residual) + neglected).diagonal(),
             int((degrees * (degrees + 2)).sum()),
             iterations,
             float(np.linalg.norm(residual)) / size,
@@ -132,8 +132,8 @@ def least_memory(spheres: Particles, tol: float) -> float:
 
 
 def _amplification(spheres: Particles, degree: int) -> float:
-    """A bound on 1 / the least eigenvalue: that is about ξ, or 1 / degree in a narrower gap."""
-    return 4 + 2 * min(1 / spheres.decay.min(), 2 * degree)
+    """The bound for the narrowest gap, of which a series resolves no more than 1 / (2 degree)."""
+    return amplification(min(1 / spheres.decay.min(), 2 * degree))
 
 
 def _precision(spheres: Particles, tol: float) -> tuple[float, int]:
