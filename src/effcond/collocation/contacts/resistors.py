@@ -89,8 +89,16 @@ def _reference(pair: Pair) -> tuple[float, float, float]:
     """The exact pair's resistance and its two polarizabilities."""
     high = math.ceil(_REFERENCE * pair.radii[1])
     series = _Truncated(pair, (_REFERENCE, min(high, _HIGHEST)))
-    resolved = pair.gap >= _WIDE and high <= _HIGHEST
-    resistance = series.resistance if resolved else 4 * math.pi * exact.resistance(pair)
+    if pair.gap >= _WIDE and high <= _HIGHEST:
+        resistance = series.resistance
+    else:
+        resistance = 4 * math.pi * exact.resistance(pair)
+    if pair.gap < _WIDE and high <= _HIGHEST:
+        # The elements conduct a little too well far from the contact. A wide gap shows by how much,
+        # and that counts less as the contact takes over the heat.
+        wide = Pair(pair.spheres, _WIDE)
+        true, found = _reference(wide)[0], 4 * math.pi * exact.resistance(wide)
+        resistance *= 1 + (true / found - 1) * min(resistance / found, 1)
     if pair.gap >= -_SLIGHT:
         along, across = series.matched(resistance)[1]
         return resistance, along, across
