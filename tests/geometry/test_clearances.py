@@ -122,7 +122,7 @@ def test_what_no_method_can_follow_is_refused(cell, props, options):
         ec.effective_conductivity(cell, props, **options)
 
 
-def test_spheres_that_only_multipoles_can_follow(monkeypatch):
+def test_spheres_that_only_multipoles_can_follow():
     core = Sphere((0.5,) * 3, 0.3)
     coated = unit_cell(Sphere(core.center, 0.3 + 1e-11, "coat"), core)
     coat = coated, {"matrix": 1, "inclusion": 2, "coat": 1e-11}
@@ -135,10 +135,9 @@ def test_spheres_that_only_multipoles_can_follow(monkeypatch):
     film = ec.Properties({"matrix": 1, "inclusion": 2}, interface_resistance=1.0)
     expected = ec.effective_conductivity(unit_cell(core), film).value
     assert ec.effective_conductivity(*coat).value == pytest.approx(expected, rel=1e-5)
-    monkeypatch.setattr("effcond.collocation.spheres.stable.MAX_ORDER", 20)  # to give up early
-    with pytest.warns(ec.ConvergenceWarning, match="too close"):
-        result = ec.effective_conductivity(*gap)
-    assert abs(result.value + math.pi / 2 * math.log(2e-11)) < result.error  # Keller's limit
+    result = ec.effective_conductivity(*gap, tol=1e-2)
+    # Keller's logarithm, with the constant of Sangani and Acrivos (1983).
+    assert abs(result.value + math.pi / 2 * math.log(2e-11) + 0.7) < result.error
 
 
 @needs_gmsh
