@@ -73,8 +73,8 @@ def _ome(text: str, series: int) -> Spacing | None:
         (float(pixels.get(f"PhysicalSize{axis}", 0)), pixels.get(f"PhysicalSize{axis}Unit", "um"))
         for axis in "ZYX"
     )
-    lengths, units = zip(z if z[0] else x, y if y[0] else x, x, strict=True)
-    spacing = in_units(lengths, units)
+    sizes = [size if size[0] else x for size in (z, y, x)]
+    spacing = in_units([length for length, _ in sizes], [unit for _, unit in sizes])
     return spacing if z[0] else spacing and replace(spacing, assumed=AS_PIXELS)
 
 
