@@ -202,3 +202,9 @@ def test_what_is_known_is_kept_but_a_crop_forgets_the_fraction(tmp_path):
     for copy in ec.load(tmp_path / "scan.effcond"), pickle.loads(pickle.dumps(image)):
         assert (copy.contacts, copy.measured_fractions) == ("real", {0: (0.19, 0.005)})
     assert repr(image[:20]).endswith(".smooth(contacts='real')")
+
+
+def test_infinite_gray_is_refused():
+    image = ec.Image(np.where(np.eye(8), np.inf, np.arange(8.0))).segment(4).smooth()
+    with pytest.raises(ec.InputError, match="finite gray"):
+        ec.effective_conductivity(image, {0: 1, 1: 2})

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
+from effcond.errors import InputError
 from effcond.geometry.labels import chunks
 from effcond.scan.filters import blurred
 from effcond.support.types import Array
@@ -31,6 +32,8 @@ def softness(blur: float, smoothing: float) -> float:
 
 def centered(gray: Array, thresholds: tuple[float, ...]) -> tuple[Array, float, float]:
     """Gray values that survive single precision, and the origin and unit that they are in."""
+    if gray.dtype.kind == "f" and not np.isfinite([gray.min(), gray.max()]).all():
+        raise InputError("smooth() needs finite gray values. Clip the infinite ones first.")
     if gray.dtype.itemsize <= 2:
         return gray, 0.0, 1.0
     sample = gray[(slice(None, None, 1 + min(gray.shape) // 32),) * gray.ndim].astype(float)

@@ -30,13 +30,15 @@ class Safety(NamedTuple):
     # Necks look wider than they are, even real ones. So these count too, up to what gaps would do:
     closing: float  # the change on halving, on the side away from the coarser scan
     necks: float  # a share of the value
+    # Blur rounds some necks beyond recognition. So gaps count twice, up to this share of the value.
+    missed: float = 0.0
 
 
 # Larger voxels leave the blur as it is, so they show only a part of what it does to the necks.
 GRAY = Safety(extremes=1.6, halved=1.2, closing=3.0, necks=0.0)
 # Labels converge at a little over first order, so they are nearly as far off as the step from the
 # coarser ones. They do not tell how blurred their scan was.
-LABELS = Safety(extremes=1.45, halved=0.95, closing=0.0, necks=0.07)
+LABELS = Safety(extremes=1.45, halved=0.95, closing=0.0, necks=0.07, missed=0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,8 @@ class Changes:
         # Downward, the step counts as a share of the larger of the two values.
         halved = np.array([-_share(step, self.value + step) * self.value, step])
         gaps = self._reach(self.with_gaps, safety.extremes)
+        twice = self._reach(2 * self.with_gaps - self.extremes, safety.extremes)
+        gaps = np.maximum(gaps, np.minimum(twice, safety.missed * self.value))
         if self.real_contacts:
             onward = np.array([self.halved > 0, self.halved < 0])
             most = self._reach(halved * onward, safety.closing) + safety.necks * self.value
