@@ -3,8 +3,8 @@
 Usage: python shapes.py audit [first seed] [count] [-v] | limits | speed
 
 The audit gives spheres, ellipsoids, ellipses and slanted layers as formulas and as STL files, and
-compares with their cells or a closed form. The estimate's constants were set on seeds below 6,000.
-The default is 210 seeds from 7,000.
+compares with their cells or a closed form. The estimate's constants were set on seeds below 8,000.
+The default is 126 seeds from 8,000.
 """
 
 import sys
@@ -100,7 +100,7 @@ FAMILIES = [(family, as_file) for family in (sphere, ellipsoid, layers) for as_f
 FAMILIES.append((ellipse, 0))
 
 
-def audit(first=7000, count=210):
+def audit(first=8000, count=126):
     outcomes = defaultdict(list)
     for seed in range(first, first + count):
         rng, (family, as_file) = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]

@@ -58,7 +58,7 @@ class CrossedLinks(NamedTuple):
     layer: Array  # the center that each leads into; the high plate counts as one more
     length: Array  # in voxels: 1, or 1/2 to a plate
     solid: Array  # the part of that length that is inside
-    count: Array  # of its crossings
+    crossings: Array  # how many it has
     cosine: Array  # with the normal; of several crossings, that of one which resists as they all do
     excess: Array  # the area of a staircase over that of the surface
 
@@ -194,8 +194,8 @@ def trace_level(level: Level, shape: tuple[int, ...], size: tuple[float, ...]) -
         lines = lines.reshape(-1, shape[axis] + 2)
         starts.append(lines[:, 0] < 0)
         crossings.append(_Lines(level, shape, axis).crossings(lines, size))
-        flat &= 2 * np.count_nonzero(lines[:, 1:] == lines[:, :-1]) > lines.size
-    return Trace(values[inner] < 0, starts, crossings, blind=bool(flat))
+        flat &= bool(np.mean(lines[:, 1:] == lines[:, :-1]) > 0.5)
+    return Trace(values[inner] < 0, starts, crossings, blind=flat)
 
 
 @dataclass(frozen=True)
@@ -264,7 +264,8 @@ class _Lines:
         for _ in range(HALVINGS):
             # A V would reach zero only if its walls rose by its height. Allow for twice as steep.
             searching &= heights[1] < 2 * (heights.max(axis=0) - heights[1])
-            line, side, center, heights = (x[..., searching] for x in (line, side, center, heights))
+            line, side, center = line[searching], side[searching], center[searching]
+            heights = heights[:, searching]
             reach /= 2
             before, after = (side * self.at(line, center + way * reach) for way in (-1, 1))
             five = np.array([heights[0], before, heights[1], after, heights[2]])

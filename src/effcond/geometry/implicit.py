@@ -101,7 +101,8 @@ class Implicit(Geometry):
             phases=names,
         )
         if not (self.orientation is None or callable(self.orientation)):
-            one = getattr(self.orientation, "as_matrix", lambda: self.orientation)()
+            given: object = self.orientation
+            one = given.as_matrix() if hasattr(given, "as_matrix") else given
             self.__dict__["orientation"] = checked_cell_orientation([one], 1, self.dim)[0]
         self.orientation_on((4,) * self.dim)
         if callable(self.function):

@@ -222,7 +222,7 @@ def is_skeleton(solid: Implicit, table: PhaseTable) -> bool:
 def _cuts(trace: Trace, axis: int, periodic: bool) -> Cuts:
     """The links along an axis whose two nodes differ."""
     links = trace.links(axis, periodic)
-    cut = (links.count % 2 == 1) & (periodic | (links.length == 1))
+    cut = (links.crossings % 2 == 1) & (periodic | (links.length == 1))
     node = flat_index(links.line[cut], links.layer[cut], trace.inside.shape, axis)
     share = np.where(trace.inside.take(node), 1 - links.solid[cut], links.solid[cut])
     return Cuts(node, share, links.cosine[cut], links.excess[cut])

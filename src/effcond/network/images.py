@@ -154,7 +154,7 @@ def with_thin_layers(network: Network, grid: Sampled, table: PhaseTable) -> Netw
         resistivity = 1 / table.principal.T
     for axis, h in enumerate(grid.voxel):
         links, shape = grid.trace.links(axis, grid.periodic), grid.index.shape
-        hidden = (links.count % 2 == 0) | (links.length < 1)
+        hidden = (links.crossings % 2 == 0) | (links.length < 1)
         line, layer, length, solid, _, cosine, _ = (column[hidden] for column in links)
         own = grid.index.take(flat_index(line, layer.clip(0, shape[axis] - 1), shape, axis))
         plain = length * resistivity[axis, own]

@@ -36,7 +36,7 @@ def solve_implicit(request: Request[Implicit], order: int) -> Answer:
     if np.linalg.eigvalsh(table.tensors).min() > table.tensors.max() / MOST_CONTRAST:
         scheme, resolving = Laminates(order, layered=True), Resolving(1, 0.01, gap=0)
     else:
-        scheme, resolving = Laminates(order, False, 0.7, 1e7), Resolving(1.5, 0.01, gap=2)
+        scheme, resolving = Laminates(order, False, 0.7, 1e7), Resolving(1.5, 0.04, gap=2)
     return implicit.solve_implicit(request, scheme, resolving)
 
 
