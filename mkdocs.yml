@@ -32,6 +32,7 @@ nav:
       - guides/mesh.md
       - guides/measurement.md
       - guides/part.md
+      - guides/curing.md
       - guides/regression-test.md
   - Reference:
       - methods.md
