@@ -114,3 +114,9 @@ def test_texgen_with_abbreviations_gives_the_same_axes(data, tmp_path):
     np.testing.assert_array_equal(
         read(tmp_path, text).orientation, ec.read_mesh(source).orientation
     )
+
+
+@pytest.mark.parametrize("card", ["*Model Change, remove\nall", "*Imperfection\n1, 0.1", "*Tie"])
+def test_a_change_of_the_mesh_that_is_not_applied_is_said(tmp_path, card):
+    with pytest.warns(UserWarning, match="is not applied"):
+        read(tmp_path, f"{NODES}{CELLS}{card}\n")

@@ -55,6 +55,11 @@ def read(path: Path) -> RawMesh:
             f"{path} joins parts by *{card.keyword.upper()}, which is not applied: heat passes "
             "only between cells that share nodes. Merge the parts into one mesh."
         )
+    for card in [card for card in listed if card.keyword in ("modelchange", "imperfection")][:1]:
+        warn(
+            f"{path} removes elements or moves nodes by *{card.keyword.upper()}, which is not "
+            "applied: the mesh is read as it is defined. Export the changed mesh to solve that."
+        )
     if mesh.dimensions.max(initial=0) == 2 and len(_thicknesses(listed)) > 1:
         warn(f"The sections of {path} differ in thickness, but a 2-D mesh is taken as uniform.")
     return mesh
