@@ -4,6 +4,7 @@ The constants of the contacts' error were chosen on cubic arrays and on a few be
 equal spheres, and none on these families.
 """
 
+import warnings
 from unittest import mock
 
 import numpy as np
@@ -37,7 +38,9 @@ def bed(rng, length, k, **walls):
     n, opened = int(rng.integers(6, 15) // (1 + len(walls))), rng.random() < 0.5
     radius = [length, length * rng.uniform(1.2, 2)]
     sizes = {"radius": radius, "shares": [0.4, 0.6]} if rng.random() < 0.3 else {"radius": length}
-    cell = ec.packed_spheres(n, seed=int(rng.integers(2**31)), **sizes, **walls)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # so few spheres meet the shares only nearly
+        cell = ec.packed_spheres(n, seed=int(rng.integers(2**31)), **sizes, **walls)
     shapes = mixed(rng, cell.inclusions, 1 - opened * power(rng, -2.7, -2))
     return ec.Cell(cell.size, shapes, periodic=cell.periodic), properties(
         rng, length, k, 5 if opened else 0.7
