@@ -30,7 +30,7 @@ def default_tol(geometry: Geometry, properties: PhaseTable, method: str) -> floa
     if method != "auto":
         own = getattr(package(method), "default_tol", None)
         return (own and own(geometry, properties)) or usual
-    if not _is_hard(geometry):
+    if not (_is_hard(geometry) or properties.within.any()):  # elements take no such resistance
         return usual
     for name in METHODS:
         own = getattr(package(name), "default_tol", None)
