@@ -132,11 +132,11 @@ def audit(first=8000, count=126):
 
 def limits():
     """Thin struts and walls: the line through two fractions must point to Lemlich's limits."""
-    for closed, limit, fractions in ((False, 1 / 3, (0.04, 0.01)), (True, 2 / 3, (0.1, 0.04))):
+    for closed, limit, fractions in ((False, 1 / 3, (0.05, 0.02)), (True, 2 / 3, (0.1, 0.05))):
         shares = []
         for fraction in fractions:
             solid, props = ec.foam(fraction, closed=closed), {"matrix": 0, "inclusion": 1}
-            result = ec.effective_conductivity(solid, props, direction=0, tol=0.03)
+            result = ec.effective_conductivity(solid, props, direction=0, tol=0.05)
             shares.append(result.value / fraction)
             note = f"± {result.error / fraction:.2g}"
             report(f"Kelvin, closed={closed}, at {fraction}: k / fraction", shares[-1], note=note)
