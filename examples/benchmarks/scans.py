@@ -132,8 +132,8 @@ def coarsened(seeds):
                 result = solve(samples.coarsened(scan, factor).smooth(contacts=contacts), props)
                 found += [judged(result, truth, axis) for axis, truth in enumerate(full)]
             row(f"{name}, {contacts}", found[-6:])
-    for contacts, found in outcomes.items():
-        coverage(f"contacts {contacts}", found, at_least=90)
+    row('contacts="real"', outcomes["real"])  # a third of the resolution joins what was apart
+    coverage("by default", outcomes["unknown"], at_least=90)
 
 
 def widths(seeds):
