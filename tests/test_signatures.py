@@ -81,3 +81,11 @@ def test_the_manual(page):
 )
 def test_the_check_finds_a_wrong_signature(quoted):
     assert misfit(quoted, meanings("Rectangle")[0])
+
+
+@pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
+def test_help_shows_types_by_their_short_names(module):
+    for name in module.__all__:
+        value = getattr(module, name)
+        if inspect.isfunction(value) or (inspect.isclass(value) and "__init__" in vars(value)):
+            assert not re.search(r"numpy\.|typing\.|effcond\.", str(inspect.signature(value))), name

@@ -1,5 +1,7 @@
 """The answer of every method."""
 
+from __future__ import annotations
+
 import dataclasses
 import html
 import math

@@ -1,5 +1,7 @@
 """The call: check the input, run the chosen method, and complete its result."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 import os

@@ -9,6 +9,8 @@ The sources of each program's rules:
 - Mechanical APDL, "MPTEMP" and "MPDATA": 100 temperatures, and KXX, KYY and KZZ alone.
 """
 
+from __future__ import annotations
+
 import re
 import textwrap
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """What every geometry offers."""
 
+from __future__ import annotations
+
 import os
 from functools import cached_property
 from typing import TYPE_CHECKING, Any

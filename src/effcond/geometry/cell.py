@@ -1,5 +1,7 @@
 """A box with shapes painted into it."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -196,7 +198,7 @@ class Cell(Geometry):
         on_demand = partial(np.take, axes, owner, axis=0) if axes.any() else None
         return Image._of_phases(index, self.phases, tuple(voxel.tolist()), self, on_demand)
 
-    def to_mesh(self, mesh_size: float | None = None) -> "Mesh":
+    def to_mesh(self, mesh_size: float | None = None) -> Mesh:
         """Mesh the cell with second-order elements about ``mesh_size`` long.
 
         The mesh keeps the cell's phases, size and periodicity, and the axes of cylinders and

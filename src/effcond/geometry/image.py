@@ -1,5 +1,7 @@
 """A grid of pixels or voxels."""
 
+from __future__ import annotations
+
 import copy
 import math
 import os
@@ -86,12 +88,12 @@ class Image(Geometry):
 
     def __init__(
         self,
-        labels: "ArrayLike | Image",
+        labels: ArrayLike | Image,
         *,
         spacing: ArrayLike | None = None,
         periodic: bool = False,
         orientation: ArrayLike | None = None,
-        gray: "ArrayLike | Image | None" = None,
+        gray: ArrayLike | Image | None = None,
         grains: ArrayLike | None = None,
         axes: AxisOrder | None = None,
         comm: Communicator | None = None,
@@ -131,9 +133,7 @@ class Image(Geometry):
         )
 
     @classmethod
-    def from_conductivity(
-        cls, array: "ArrayLike | Image", **options: Unpack[ImageOptions]
-    ) -> "Image":
+    def from_conductivity(cls, array: ArrayLike | Image, **options: Unpack[ImageOptions]) -> Image:
         """An image whose values are each voxel's conductivity, so that it needs no ``props``.
 
         Its phases are ``"solid"`` and, where the value is zero, ``"pore"``. The options are
@@ -179,7 +179,7 @@ class Image(Geometry):
         voxel: tuple[float, ...],
         like: Geometry,
         axes: Callable[[], Array] | None = None,
-    ) -> "Image":
+    ) -> Image:
         """An image of named phases. Its labels, which are bulky, are built only on demand.
 
         So is its orientation, by the function that gives the ``axes`` of the voxels' shapes.
@@ -193,15 +193,15 @@ class Image(Geometry):
         return image
 
     @classmethod
-    def _view_of(cls, array: Array, **options: Any) -> "Image":
+    def _view_of(cls, array: Array, **options: Any) -> Image:
         """An image in the memory of ``array``, which must not change while the image is in use."""
         return cls(_checked_array(array).view(_Uncopied), **options)
 
-    def _joined(self, ranks: Ranks) -> "Image":
+    def _joined(self, ranks: Ranks) -> Image:
         """The image of which this is one rank's slab."""
         return self._replaced(**joined(self, ranks))
 
-    def _independent(self) -> "Image":
+    def _independent(self) -> Image:
         """This image, or a copy of it if the caller could still change its voxels."""
         return copy.deepcopy(self) if self._borrowed else self
 
@@ -278,7 +278,7 @@ class Image(Geometry):
         """The edge lengths of the whole image."""
         return tuple(n * h for n, h in zip(self.shape, self.voxel, strict=True))
 
-    def _replaced(self, **changes: object) -> "Image":
+    def _replaced(self, **changes: object) -> Image:
         """A copy with some attributes changed, and every other shared with this image.
 
         New ``labels`` bring their own shape and phases.
@@ -291,7 +291,7 @@ class Image(Geometry):
         image.__dict__.update(state, **changes)
         return image
 
-    def __getitem__(self, key: Key) -> "Image":
+    def __getitem__(self, key: Key) -> Image:
         """A crop, or with a whole number in ``key`` a 2-D section. The axes are x, y, z.
 
         It keeps the spacing, the orientation, the grains and the gray values. It is periodic only
@@ -333,7 +333,7 @@ class Image(Geometry):
 
     __iter__ = None  # or slicing would make an image pass for a sequence of its sections
 
-    def inscribed(self, mask: "ArrayLike | Image | None" = None) -> "Image":
+    def inscribed(self, mask: ArrayLike | Image | None = None) -> Image:
         """The largest box inside the specimen and the field of view, or inside ``mask``.
 
         Outside the field of view is the one value that fills the corners, such as the black around
@@ -362,7 +362,7 @@ class Image(Geometry):
         inside = mask_slabs(mask.labels if isinstance(mask, Image) else mask, self.shape)
         return self[largest_box(packed(inside), self.shape)]
 
-    def without_shading(self) -> "Image":
+    def without_shading(self) -> Image:
         """The gray values as they would be under even light, without cupping or vignetting.
 
         An offset and a gain, polynomials of up to the fourth degree, are fitted so that each phase
@@ -390,9 +390,7 @@ class Image(Geometry):
             return self._replaced(gray=without_shading(self.gray))
         return self._replaced(labels=without_shading(self._brightness), _shades=None)
 
-    def segment(
-        self, thresholds: ArrayLike | None = None, *, classes: int | None = None
-    ) -> "Image":
+    def segment(self, thresholds: ArrayLike | None = None, *, classes: int | None = None) -> Image:
         """Cut gray values into the labels 0, 1, ... from dark to bright.
 
         The new image remembers its ``gray`` values and its ``thresholds``. A picture in color is
@@ -445,7 +443,7 @@ class Image(Geometry):
         scale: float | None = None,
         *,
         progress: bool | None = None,
-    ) -> "Image":
+    ) -> Image:
         """The image with an ``orientation``: the fibers' direction in each voxel of ``phase``.
 
         It is the weakest eigenvector of the structure tensor of the gray values, or else of the
@@ -487,7 +485,7 @@ class Image(Geometry):
         *,
         contacts: Literal["unknown", "real"] = "unknown",
         fraction: Mapping[Any, float | tuple[float, float]] | None = None,
-    ) -> "Image":
+    ) -> Image:
         """The same image, as a sample of phases that meet at smooth surfaces.
 
         Its conductivity is that of the specimen, not of the voxels, and ``result.budget`` says how

@@ -1,5 +1,7 @@
 """A solid that a formula or a closed surface defines."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass

@@ -1,5 +1,7 @@
 """What holds on a boundary: a temperature, a flux, convection or radiation."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,5 +1,7 @@
 """A material, and the materials of a mesh's regions."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any

@@ -1,5 +1,7 @@
 """A reaction that releases heat, such as the cure of a resin or crystallization."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 from effcond.heat.inputs.values import WITH_CONVERSION, Scalar

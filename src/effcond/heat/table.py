@@ -1,5 +1,7 @@
 """A quantity tabulated against temperature or time."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import ClassVar, Literal, get_args

@@ -1,5 +1,7 @@
 """The answer of an inverse problem."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from typing import Any

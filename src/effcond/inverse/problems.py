@@ -1,5 +1,7 @@
 """The three inverse problems: what varies, and over which range."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import itertools

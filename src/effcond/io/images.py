@@ -1,5 +1,7 @@
 """Images from files."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """Meshes from files and from meshio, with their regions and boundaries."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any

@@ -1,5 +1,7 @@
 """Cells of spheres or circles from files."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,5 +1,7 @@
 """Closed surfaces from STL, OBJ and PLY files, which trimesh reads."""
 
+from __future__ import annotations
+
 import io
 import re
 

@@ -6,6 +6,8 @@ Grove (1985), Anisotropy of Heat Conduction in Fibre-Reinforced Composites, PhD 
 Polytechnic, chapter 3.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What the pores of an insulation conduct: a rarefied gas, and radiation."""
 
+from __future__ import annotations
+
 import math
 
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """Closed forms for powders: fractions by weight, and the conductivity of a packed bed."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import TypeVar
 

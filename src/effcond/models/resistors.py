@@ -6,6 +6,8 @@ Grove (1985), Anisotropy of Heat Conduction in Fibre-Reinforced Composites, PhD 
 Polytechnic, chapter 2.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """Models built on the exact field in one spheroid: for platelets and short fibers."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """The forms of one conductivity: a number, principal values, a tensor or a uniaxial material."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Iterable

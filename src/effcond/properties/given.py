@@ -1,5 +1,7 @@
 """The properties as a user gives them, before they are matched to a geometry."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from typing import Any, SupportsFloat
 

@@ -1,5 +1,7 @@
 """A published table, and one figure of it with the means to recompute it."""
 
+from __future__ import annotations
+
 import csv
 import functools
 import json
@@ -42,14 +44,14 @@ class Table:
     title: str
     note: str = field(repr=False)
     _file: str = field(repr=False)
-    _cases: Callable[["Table"], list["Case"]] = field(repr=False)
+    _cases: Callable[[Table], list[Case]] = field(repr=False)
 
     def records(self) -> list[Row]:
         """One dict for each row. A figure that the paper does not give is ``""``."""
         path = resources.files("effcond.published") / "data" / f"{self._file}.csv"
         return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
 
-    def cases(self) -> list["Case"]:
+    def cases(self) -> list[Case]:
         """The figures that can be recomputed."""
         return self._cases(self)
 

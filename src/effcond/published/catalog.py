@@ -1,5 +1,7 @@
 """Every table and case, in one list."""
 
+from __future__ import annotations
+
 from effcond.published import chapter, grove, kolodziej, kushch, machado, mierzwiczak
 from effcond.published.case import Case, Table
 

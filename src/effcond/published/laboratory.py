@@ -1,5 +1,7 @@
 """Measurements, each beside a prediction in which nothing is fitted to it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 

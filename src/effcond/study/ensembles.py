@@ -1,5 +1,7 @@
 """The mean conductivity of random cells, by Monte Carlo."""
 
+from __future__ import annotations
+
 import inspect
 import math
 import statistics

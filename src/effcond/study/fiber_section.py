@@ -1,5 +1,7 @@
 """The fibers of a unidirectional composite, from a gray image of its cross-section."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -58,7 +60,7 @@ class Fibers(Tabulated):
     noise: float
     unexplained: Array
     image: Image
-    _precision: "csc_matrix"  # of the fit's parameters, which begin with the discs
+    _precision: csc_matrix  # of the fit's parameters, which begin with the discs
     voids: Array | None = None
 
     @cached_property

@@ -1,5 +1,7 @@
 """The uncertainty of a result, from that of its inputs."""
 
+from __future__ import annotations
+
 import inspect
 import itertools
 import math

@@ -1,5 +1,7 @@
 """A resistor network to look into: its nodes, resistors, Kirchhoff matrix and currents."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Iterator
@@ -70,7 +72,7 @@ class ResistorNetwork(Tabulated):
         incidence = sparse.csr_matrix(entries, shape=(count, len(self.points)))
         return (incidence.T @ incidence.multiply(self.conductances[:, None])).tocsr()
 
-    def solve(self, direction: Axis = "x") -> "NetworkFlow":
+    def solve(self, direction: Axis = "x") -> NetworkFlow:
         """Solve by sparse LU, for a temperature that falls from 1 to 0 along ``direction``."""
         result = effective_conductivity(
             self.geometry,

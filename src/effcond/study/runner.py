@@ -1,5 +1,7 @@
 """Run the cases of a study, serially or on an executor, and keep all that finish."""
 
+from __future__ import annotations
+
 import queue
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor

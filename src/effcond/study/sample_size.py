@@ -7,6 +7,8 @@ representative volume element for random composites: statistical and numerical a
 International Journal of Solids and Structures 40 (2003) 3647-3679.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
 from dataclasses import dataclass

@@ -5,6 +5,8 @@ derivatives are those of the energy of the one solved field, and need no further
 that does not offer that energy is solved again on either side of each parameter.
 """
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """A function solved over a grid of parameters."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping

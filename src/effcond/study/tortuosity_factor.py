@@ -1,5 +1,7 @@
 """The tortuosity factor of one phase of an image, and how much of the phase is connected."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

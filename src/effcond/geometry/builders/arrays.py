@@ -1,5 +1,7 @@
 """Regular arrays of fibers and spheres, and laminates."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal

@@ -1,5 +1,7 @@
 """Beds of spheres that touch: jammed, loose or sintered."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

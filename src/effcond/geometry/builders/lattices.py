@@ -1,5 +1,7 @@
 """Minimal surfaces and foams, as `Implicit` geometries of a given volume fraction."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass

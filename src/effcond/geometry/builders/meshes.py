@@ -1,5 +1,7 @@
 """Meshes of simple parts, in 8-node quadrilaterals and 20-node bricks."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

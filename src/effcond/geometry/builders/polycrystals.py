@@ -1,5 +1,7 @@
 """Polycrystals of Voronoi grains."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

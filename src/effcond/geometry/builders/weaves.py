@@ -1,5 +1,7 @@
 """Woven fabrics, as periodic geometries that know the direction of their yarns."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Literal, overload

@@ -1,5 +1,7 @@
 """What every shape offers, and the spans that lines cut from slabs and quadrics."""
 
+from __future__ import annotations
+
 import copy
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, TypeVar

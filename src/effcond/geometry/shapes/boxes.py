@@ -1,5 +1,7 @@
 """Rectangles and boxes."""
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """Cylinders."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, SupportsFloat

@@ -1,5 +1,7 @@
 """Polygons."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 

@@ -1,5 +1,7 @@
 """The answer of a fit."""
 
+from __future__ import annotations
+
 import dataclasses
 import itertools
 

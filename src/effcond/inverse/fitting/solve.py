@@ -1,5 +1,7 @@
 """The search for the least squares, and the covariance there."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from typing import SupportsFloat
 
