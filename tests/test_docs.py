@@ -42,7 +42,8 @@ def test_snippets(page):
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_the_readme_shows_real_output(capsys, monkeypatch):
     monkeypatch.chdir(ROOT)
-    unsteady = r"(?<=solver )\d\S+|(?<=longitudinal  \d\.\d\d)\d*"  # digits that vary by machine
+    # These digits vary with the machine, and with the linear solver that happens to be loaded.
+    unsteady = r"(?<=solver )\d\S+|(?<=longitudinal  \d\.\d\d)\d*|(?<=0\.\d\d)\d\d(?=[,\]])"
     for code, shown in zip(blocks(PAGES[0], "python"), blocks(PAGES[0], "text"), strict=True):
         exec(code, {})
         assert re.sub(unsteady, "", capsys.readouterr().out) == re.sub(unsteady, "", shown)
@@ -64,7 +65,7 @@ def test_the_api_page_lists_every_public_name():
 def test_quickstart(capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["quickstart.py"])
     runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
-    values = re.findall(r"^\w+ +(\S+) ± ", capsys.readouterr().out, re.MULTILINE)
+    values = re.findall(r"^(?!tensor)\w+ +(\S+) ± ", capsys.readouterr().out, re.MULTILINE)
     assert len(values) == 4 and float(max(values)) / float(min(values)) < 1.001
 
 

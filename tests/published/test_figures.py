@@ -10,7 +10,7 @@ FOLDER = Path(__file__).resolve().parents[2] / "examples" / "figures"
 
 
 # The other scripts are longer runs of the same calls.
-@pytest.mark.parametrize(("paper", "pictures"), [("network_chapter", 1), ("grove", 3)])
+@pytest.mark.parametrize(("paper", "pictures"), [("network_chapter", 2), ("grove", 3)])
 def test_a_script_saves_its_pictures(monkeypatch, tmp_path, paper, pictures):
     monkeypatch.syspath_prepend(FOLDER)
     monkeypatch.setattr(sys, "argv", [paper, str(tmp_path / "new")])

@@ -79,8 +79,9 @@ def test_fine_and_oblong_pixels_in_any_unit():
 def test_a_void_is_marked_and_warned_of():
     gray, (x, y) = scanned(), np.ogrid[:51, :51]
     void = np.hypot(x - 25, y - 25) < 7
+    dark = np.random.default_rng(0).normal(-1.5, 0.05, gray.shape)  # one flat gray looks clipped
     with pytest.warns(UserWarning, match="do not explain .* in 1 place"):
-        found = ec.find_fibers(periodic(np.where(void, -1.5, gray)), 5, bright=True)
+        found = ec.find_fibers(periodic(np.where(void, dark, gray)), 5, bright=True)
     assert found.unexplained[void].all() and found.unexplained.mean() < 3 * void.mean()
 
 

@@ -57,7 +57,8 @@ def solve(
                 "error_kind is for a Mesh: leave it out. The error of a Cell is total by default, "
                 "and so is that of image.smooth()."
             )
-        solver = _solve_drawn if error_kind == "total" else solver
+        if error_kind == "total":
+            solver = _solve_drawn
     return with_exact_zeros(solver(request), request, solver)
 
 
@@ -81,7 +82,7 @@ def _solve(
     return request.result("fem", solve_mesh(request))
 
 
-def _solve_drawn(request: Request[Mesh]) -> Result:
+def _solve_drawn(request: Request[Any]) -> Result:
     from effcond.fem.drawn_shape import solve_drawn
 
     return request.result("fem", solve_drawn(request))

@@ -174,9 +174,17 @@ def _cut(
 class Scheme(Protocol):
     """A way to solve surfaces on one grid."""
 
-    step_share: float  # the share of the extrapolation's step that counts as error
-    quick_nodes: float  # nodes that are solved in about a second
-    most_nodes: float  # nodes beyond which a grid is not refined unasked
+    @property
+    def step_share(self) -> float:
+        """The share of the extrapolation's step that counts as error."""
+
+    @property
+    def quick_nodes(self) -> float:
+        """How many nodes are solved in about a second."""
+
+    @property
+    def most_nodes(self) -> float:
+        """The nodes beyond which a grid is not refined unasked."""
 
     def bytes_needed(self, shape: Shape) -> float:
         """About the peak memory of a solve."""

@@ -33,7 +33,7 @@ def solve_adaptive(request: Request[Cell]) -> Answer:
     part = reduced.cell
     size, periodic, shape_degree = np.array(part.size), part.periodic, _shape_degree(cell, tol)
     mesh = simplices(meshing.coarse_patches(part, shape_degree, tol), size, periodic, shape_degree)
-    conducts = request.properties.tensors.any(axis=(1, 2))[mesh.phase]
+    conducts = np.take(request.properties.tensors.any(axis=(1, 2)), mesh.phase)
     degree = degree_for(cell.dim, tol, conducts.sum() or len(mesh))
     way_out = 'Use a smaller cell, a looser tol or method="network".'
     loaded = request.but(directions=reduced.loads)
