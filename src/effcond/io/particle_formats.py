@@ -12,7 +12,7 @@ from effcond.io.image_formats.spacing import is_unit, meters
 from effcond.io.image_formats.storage import opened
 from effcond.io.numbers import is_whole, parse_exactly
 from effcond.io.source import as_text
-from effcond.io.text_tables import Heading, Row, Table, is_heading, values_of
+from effcond.io.text_tables import Heading, Row, TextTable, is_heading, values_of
 from effcond.support import checks, memory
 from effcond.support.types import Array, Phase
 from effcond.support.warn import warn
@@ -69,7 +69,7 @@ def read(path: Path) -> Particles:
             memory.require(10 * len(data), "the list of particles", "Save a part of it.")
     text = as_text(data)
     if not is_dump(text):
-        return _table(Table(text))
+        return _table(TextTable(text))
     style = re.search(r"ITEM: UNITS\s+(\w+)", text if start is data else start.decode("latin-1"))
     return _dump(text.replace("\u00a0", " "), style[1] if style else "")
 
@@ -84,7 +84,7 @@ def _scale(unit: str) -> float:
     return 1.0 if unit in _PIXELS else meters(unit) or 1.0
 
 
-def _table(table: Table) -> Particles:
+def _table(table: TextTable) -> Particles:
     line, headings = table.headings()
     if not {"x", "y"} <= {heading.name for heading in headings}:
         raise InputError(

@@ -59,7 +59,7 @@ class Heading(NamedTuple):
         return cls(next(known, name), unit)
 
 
-class Table:
+class TextTable:
     """The lines of a text that have cells, without comments."""
 
     def __init__(self, text: str) -> None:

@@ -26,7 +26,7 @@ from effcond.grid.solver_choice import bytes_needed, settle_solver
 from effcond.grid.surfaces import Shape
 from effcond.network.cells import grids
 from effcond.network.cells.grids import upright
-from effcond.network.particles.one_grid import GridSolver, Solved
+from effcond.network.particles.one_grid import GridSolution, GridSolver
 from effcond.properties import PhaseTable
 from effcond.request import Answer, Request
 from effcond.result import cauchy_schwarz, least_tol, meets
@@ -101,7 +101,7 @@ def _by_walls(request: Request[Cell], solve: Callable[[Request[Cell]], Answer]) 
 class _ParticleRefinement(Refinement[Shape]):
     """``solved`` is the solution on the last grid."""
 
-    solved: Solved
+    solved: GridSolution
 
     def __init__(self, grid: GridSolver) -> None:
         super().__init__(grid.request.tol, grid.request.progress)

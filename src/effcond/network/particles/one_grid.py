@@ -38,7 +38,7 @@ _STEP = 1e-5  # of a semi-axis, for the central differences of a particle's poly
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class GridSolution:
     """One grid's answer, with the solver's error, and the solution behind it."""
 
     answer: Answer
@@ -92,7 +92,7 @@ class GridSolver:
         tol: float,
         step: Callable[[float], object] | None = None,
         degree: float = 1.0,
-    ) -> Solved:
+    ) -> GridSolution:
         """Solve with this share of the usual ``degree``. ``step`` is called in each iteration."""
         solver = pick_solver(shape, self.solver, self.bytes_needed(shape) / math.prod(shape))
         directions = self.request.directions
@@ -125,9 +125,9 @@ class GridSolver:
             advice="The iteration stalled. Lessen the contrast.",
             converged=converged,
         )
-        return Solved(answer, system, minima)
+        return GridSolution(answer, system, minima)
 
-    def unseen(self, solved: Solved) -> Array:
+    def unseen(self, solved: GridSolution) -> Array:
         """Along each axis, how much a grid may miss with no sign of it in coarser ones.
 
         That is the narrowest contacts, the particles that slip between the lines, and the volume
@@ -143,7 +143,7 @@ class GridSolver:
                 energies[axis] += self.contacts.error(solved.system, minimum.x, axis)
         return np.asarray(small + self.scale * energies)
 
-    def miscount(self, solved: Solved) -> float:
+    def miscount(self, solved: GridSolution) -> float:
         """The relative error in the area of thin particles, as the lines that meet them tell it.
 
         The rim of a particle that is thinner than a voxel lies where the last line meets it. That
@@ -165,7 +165,7 @@ class GridSolver:
             areas.append(weights @ facing.sum(axis=1) / 2)
         return np.array(areas)
 
-    def field(self, solved: Solved) -> GridField | None:
+    def field(self, solved: GridSolution) -> GridField | None:
         """The field of the first direction, if it is wanted."""
         if not self.request.fields:
             return None

@@ -10,7 +10,7 @@ from effcond.errors import InputError
 from effcond.io.image_formats.scan import Request, Scan, x_fastest
 from effcond.io.image_formats.voxels import Voxels
 from effcond.io.source import text_of
-from effcond.io.text_tables import Row, Table, is_heading, values_of
+from effcond.io.text_tables import Row, TextTable, is_heading, values_of
 from effcond.support import memory
 from effcond.support.types import Array
 from effcond.support.warn import warn
@@ -24,7 +24,7 @@ _MOST_COLUMNS = 8  # a list of particles seldom has more, and a picture seldom f
 
 def read(path: Path, request: Request) -> Scan:
     memory.require(40 * path.stat().st_size, "the table", "Save it as .npy or TIFF.")
-    table = Table(text_of(path))
+    table = TextTable(text_of(path))
     _check_not_a_list(table)
     rows = _body(table)
     if request.shape is not None:
@@ -40,7 +40,7 @@ def read(path: Path, request: Request) -> Scan:
     return Scan(Voxels.of(_without_numbering(values)), "yx")
 
 
-def _body(table: Table) -> list[Row]:
+def _body(table: TextTable) -> list[Row]:
     """The rows of numbers, without titles above them and headings at their top and left."""
     margin = min(next(i for i, cell in enumerate(cells) if cell) for _, cells in table.rows)
     rows = [(number, cells[margin:]) for number, cells in table.rows]
@@ -72,7 +72,7 @@ def _check_one_block(rows: list[Row]) -> None:
         )
 
 
-def _check_not_a_list(table: Table) -> None:
+def _check_not_a_list(table: TextTable) -> None:
     """Coordinates are not pixels."""
     first, above = table.rows[table.start][1], table.rows[: table.start]
     headed = any(len(row) == len(first) and _LISTING.search(",".join(row)) for _, row in above)
