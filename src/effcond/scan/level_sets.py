@@ -87,7 +87,8 @@ class LevelSets:
 
 def signs(mask: Array) -> Array:
     """1 where a mask is true, and -1 elsewhere."""
-    return mask.view(np.int8) * np.int8(2) - np.int8(1)
+    # Not a view: in NumPy 1.24, comparing two masks can store true as a byte other than 1.
+    return mask.astype(np.int8) * np.int8(2) - np.int8(1)
 
 
 def _highest(
