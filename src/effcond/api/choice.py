@@ -39,7 +39,7 @@ from effcond.support.types import Method
 METHODS = get_args(Method)[1:]
 METHODS_FOR_IMAGES = ("network", "fem", "bounds")
 METHOD_FOR_RANKS: Method = "network"  # the only one that solves an image spread over MPI ranks
-# Beyond this many particles in 3-D, gaps that are too tight for one method take the next minutes.
+# With more particles than this in 3-D, trying a second method would take minutes.
 _FALLBACK_PARTICLES = 4
 
 # Arguments of other functions that get mistaken for options.
@@ -122,8 +122,8 @@ def candidates(
     able, last_resorts = False, []
     for name in wanted:
         if reason(name) is None:
-            able, suits = True, getattr(package(name), "suits", None)
-            if suits is None or len(wanted) == 1 or suits(geometry, properties, request.tol):
+            able = True
+            if len(wanted) == 1 or suits(name, geometry, properties, request.tol):
                 yield name
             else:
                 last_resorts.append(name)
@@ -143,12 +143,16 @@ def better_method(tried: str, request: Request[Geometry]) -> str | None:
     """For a cell, a method that "auto" would prefer to the one that was ``tried``, if any."""
     geometry, properties = request.geometry, request.properties
     for name in METHODS[: METHODS.index(tried)] if isinstance(geometry, Cell) else ():
-        suits = getattr(package(name), "suits", None)
-        if objection(name, geometry, properties, request.tol) is None and (
-            suits is None or suits(geometry, properties, request.tol)
-        ):
+        able = objection(name, geometry, properties, request.tol) is None
+        if able and suits(name, geometry, properties, request.tol):
             return name
     return None
+
+
+def suits(name: str, geometry: Geometry, properties: PhaseTable, tol: float) -> bool:
+    """Whether a method that can treat the input is also a good choice for it."""
+    own = getattr(package(name), "suits", None)
+    return own is None or bool(own(geometry, properties, tol))
 
 
 def objection(

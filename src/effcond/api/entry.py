@@ -238,7 +238,9 @@ def checked_request(
     if direction is not None:
         directions = (checks.axis_index("direction", direction, geometry.dim),)
     if tol is None:
-        fixed = with_fixed_tensors(Request(geometry, properties, directions, math.nan))
+        fixed = Request(geometry, properties, directions, math.nan)
+        if isinstance(geometry, Cell):  # only a cell's default depends on its phases
+            fixed = with_fixed_tensors(fixed)
         tol = default_tol(fixed.geometry, fixed.properties, method)
     tol = checks.number("tol", tol, units.DIMENSIONLESS, above=0, below=1)
     if progress is not None:
@@ -250,10 +252,8 @@ def checked_request(
 
 def shortfall(result: Result) -> str:
     """The warning for a result that missed its tolerance."""
-    missed, error = (
-        f"method={result.method!r} did not reach tol={result.tol:g}",
-        relative_error(result),
-    )
+    missed = f"method={result.method!r} did not reach tol={result.tol:g}"
+    error = relative_error(result)
     if not error:  # on a given mesh or grid, the error is unknown
         return f"{missed}. {result.advice}"
     # A looser tol also stops the method sooner, so it needs some room above this error.

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from effcond.api.choice import METHODS, objection, package
+from effcond.api.choice import METHODS, objection, package, suits
 from effcond.geometry.analysis.particles import many_particles
 from effcond.geometry.balls import Balls
 from effcond.geometry.base import Geometry
@@ -36,8 +36,8 @@ def default_tol(geometry: Geometry, properties: PhaseTable, method: str) -> floa
         own = getattr(package(name), "default_tol", None)
         if own is None or objection(name, geometry, properties, _FALLBACKS[-1]):
             continue
-        tol, suits = own(geometry, properties) or usual, getattr(package(name), "suits", None)
-        if suits is None or suits(geometry, properties, tol):
+        tol = own(geometry, properties) or usual
+        if suits(name, geometry, properties, tol):
             return float(tol)
     return _LAST_RESORT
 

@@ -137,10 +137,8 @@ def _image_parts(image: Image) -> Parts:
     parts = _attributes(image, ("voxel", "periodic", "orientation", *IMAGE_ATTRIBUTES))
     if image.conductivity is not None:
         return parts | {"conductivity": image.conductivity}
-    # Names, and an order of the phases that is not their own, are more than labels can tell.
-    phases = image.phases if "_census" in vars(image) else ()
-    if any(isinstance(phase, str) for phase in phases) or list(phases) != sorted(phases):
-        return parts | {"index": image.index, "phases": phases}
+    if image._needs_census:
+        return parts | {"index": image.index, "phases": image.phases}
     return parts | {"labels": image.labels}
 
 

@@ -214,9 +214,13 @@ class Image(Geometry):
             return name != "orientation" and super()._is_cache(name)
         if self.slab or self.conductivity is not None or not {"labels", "_census"} <= {*vars(self)}:
             return False
-        # Names, and an order of the phases that is not their own, are more than labels can tell.
-        named = any(isinstance(phase, str) for phase in self.phases)
-        return (name == "labels") == (named or list(self.phases) != sorted(self.phases))
+        return name == ("labels" if self._needs_census else "_census")
+
+    @property
+    def _needs_census(self) -> bool:
+        """Whether the phases have names, or an order, that the labels alone would not restore."""
+        phases = self.phases if "_census" in vars(self) else ()
+        return any(isinstance(phase, str) for phase in phases) or list(phases) != sorted(phases)
 
     @cached_property
     def labels(self) -> Array:
