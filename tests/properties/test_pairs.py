@@ -45,3 +45,21 @@ def test_the_compact_table_gives_what_the_whole_one_does(monkeypatch, method, re
     whole = ec.effective_conductivity(image, props, method)
     monkeypatch.setattr(pairs, "DENSE", 2)
     assert ec.effective_conductivity(image, props, method).tensor == pytest.approx(whole.tensor)
+
+
+def test_sensitivities_and_contacts_take_the_compact_table(monkeypatch):
+    monkeypatch.setattr(pairs, "DENSE", 1)
+    layers = ec.Image(np.array([[0], [1]]), spacing=1.0)
+    slopes = ec.sensitivities(layers, ec.Properties({0: 1, 1: 1}, 2.0))
+    assert slopes[0, 1] == pytest.approx(-0.5, abs=1e-4)  # half of the resistance in series
+    touching, props = ec.cubic_array(np.pi / 6), {"matrix": 1, "inclusion": 10}
+    found = ec.effective_conductivity(touching, props, "collocation", tol=2e-2)
+    assert abs(found.value - 3.474) <= found.error + 1e-3
+
+
+def test_the_network_of_a_cell_takes_the_compact_table(monkeypatch):
+    cell, props = ec.square_array(0.3, pitch=1), ec.Properties({"matrix": 1, "inclusion": 5}, 0.1)
+    whole = ec.effective_conductivity(cell, props, "network", tol=0.1)
+    monkeypatch.setattr(pairs, "DENSE", 1)
+    found = ec.effective_conductivity(cell, props, "network", tol=0.1)
+    assert (found.value, found.error) == pytest.approx((whole.value, whole.error))

@@ -50,7 +50,7 @@ class Particles:
         for stack in balls.layers:
             around = 0
             for radius, phase in stack + stack[-1:] * (depth - len(stack)):
-                contact = properties.resistance.item(around, phase)
+                contact = float(properties.resistance[around, phase])
                 rows.append((radius / unit, k[phase] / k[0], contact * k[0] / unit))
                 around = phase
         layers = np.array(rows).reshape(-1, depth, 3).T

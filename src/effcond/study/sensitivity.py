@@ -191,6 +191,6 @@ def _scaled(table: PhaseTable, key: Parameter, i: int, j: int, factor: float) ->
         tensors = table.tensors.copy()
         tensors[i] *= factor
         return replace(table, tensors=tensors)
-    resistance = table.resistance.copy()
+    resistance = np.array(table.resistance)
     resistance[[i, j], [j, i]] *= factor
     return replace(table, resistance=resistance)

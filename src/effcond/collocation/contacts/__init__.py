@@ -70,7 +70,7 @@ def with_a_matrix(properties: PhaseTable, balls: Balls) -> PhaseTable:
     tensors = properties.tensors.copy()
     tensors[0] = _VACUUM * np.append(k[k > 0], films).min() * np.eye(3)
     # A film on the spheres keeps even that matrix from carrying heat around the rims of the necks.
-    resistance = properties.resistance.copy()
+    resistance = np.array(properties.resistance)
     resistance[0, 1:] = resistance[1:, 0] = balls.radii.min() / tensors[0, 0, 0]
     return replace(properties, tensors=tensors, resistance=resistance)
 

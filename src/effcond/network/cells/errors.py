@@ -144,7 +144,8 @@ def staircase_error(cell: Cell, properties: PhaseTable, grid: tuple[Array, ...])
     for shape in cell.inclusions if step and properties.resistance.any() else ():
         if not upright(shape):
             own = cell.phases.index(shape.phase)
-            k, resistance = np.minimum(best, best[own]), properties.resistance[own]
+            k = np.minimum(best, best[own])
+            resistance = properties.resistance[own, np.arange(len(best))]
             lengths = k * np.where(np.isfinite(resistance), resistance, 0)
             surface = 2 * cell.dim * shape.volume / shape.thickness
             total += surface * (k * lengths * (step / (step + lengths)) ** 2).max()
